@@ -1,0 +1,8 @@
+"""What every layer shares: the medium, the survey, wavelets and errors."""
+
+from .errors import DataWarning, InputError
+from .model import Model
+from .survey import Survey
+from .wavelet import ricker
+
+__all__ = ["DataWarning", "InputError", "Model", "Survey", "ricker"]

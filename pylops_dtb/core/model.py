@@ -1,0 +1,83 @@
+"""The acoustic medium."""
+
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from .checks import Array, finite_array, frozen
+from .errors import InputError
+
+
+@dataclass(frozen=True, init=False, eq=False, repr=False)
+class Model:
+    """An acoustic medium on a regular grid. Immutable.
+
+    The surface is z = 0 and the other edges are open. Past its grid, and up to the surface, the medium
+    continues by its edge values.
+
+    Parameters
+    ----------
+    velocity : array_like
+        Wave speed c in m/s, shaped ``(nz,)``, ``(nx, nz)`` or ``(nx, ny, nz)``.
+    impedance : array_like
+        Density times velocity, σ, in kg/(m² s). Either this or `velocity` may be one number.
+    spacing : float or sequence of float
+        Grid step in m, the same for all axes or one for each.
+    origin : sequence of float, optional
+        Position of the first grid point in m, depth last. By default zero.
+    """
+
+    velocity: Array
+    impedance: Array
+    spacing: tuple[float, ...]
+    origin: tuple[float, ...]
+
+    def __init__(
+        self, velocity: ArrayLike, impedance: ArrayLike, spacing: ArrayLike, origin: ArrayLike | None = None
+    ) -> None:
+        speed, sigma = _positive(velocity, "velocity"), _positive(impedance, "impedance")
+        if speed.ndim and sigma.ndim and speed.shape != sigma.shape:
+            hint = " One of them has its axes swapped; depth goes last." * (speed.shape == sigma.shape[::-1])
+            raise InputError(f"velocity has shape {speed.shape} but impedance has shape {sigma.shape}.{hint}")
+        speed, sigma = np.broadcast_arrays(speed, sigma)
+        if not 1 <= speed.ndim <= 3:
+            raise InputError(f"A model is shaped (nz,), (nx, nz) or (nx, ny, nz), not {speed.shape}.")
+        steps = _positive(spacing, "spacing")
+        steps = np.full(speed.ndim, steps) if steps.ndim == 0 else steps
+        corner = np.zeros(speed.ndim) if origin is None else np.atleast_1d(finite_array(origin, "origin"))
+        for name, values in (("spacing", steps), ("origin", corner)):
+            if values.shape != (speed.ndim,):
+                raise InputError(f"{name} needs one value for each of {speed.ndim} axes, not {values}.")
+            object.__setattr__(self, name, tuple(float(value) for value in values))
+        if self.origin[-1] + (speed.shape[-1] - 1) * self.spacing[-1] < 0:
+            raise InputError("The whole model lies above the surface, z = 0. Depth is positive downwards.")
+        object.__setattr__(self, "velocity", frozen(speed))
+        object.__setattr__(self, "impedance", frozen(sigma))
+
+    @property
+    def shape(self) -> tuple[int, ...]:
+        """Grid points along each axis, depth last."""
+        return self.velocity.shape
+
+    @property
+    def ndim(self) -> int:
+        """Number of space dimensions."""
+        return self.velocity.ndim
+
+    @property
+    def axes(self) -> tuple[Array, ...]:
+        """Coordinates of the grid points along each axis, in m."""
+        return tuple(
+            o + h * np.arange(n) for o, h, n in zip(self.origin, self.spacing, self.shape, strict=True)
+        )
+
+    def __repr__(self) -> str:
+        return f"Model(shape={self.shape}, spacing={self.spacing}, origin={self.origin})"
+
+
+def _positive(values: ArrayLike, name: str) -> Array:
+    array = finite_array(values, name)
+    if array.min() <= 0:
+        raise InputError(f"{name} must be positive everywhere, but its least value is {array.min():g}.")
+    return array
