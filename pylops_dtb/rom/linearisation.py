@@ -52,3 +52,9 @@ class Linearisation:
         direction = matrix_function(np.arctanh, layers.coefficients) - self.lattice.kappa
         deep = root @ self.lattice.derivative(direction) @ root
         return symmetric(deep + 2 * (layers.root - root) @ self._half_normalised)
+
+
+def schur_born(data: Array, reference: Array, loading: float) -> Array:
+    """The scattered Born samples of one record whose reference is used once."""
+    about = Linearisation(reference, loading)
+    return about.born(find_layers(data, about.floor))

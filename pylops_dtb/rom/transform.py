@@ -4,7 +4,7 @@ from numpy.typing import ArrayLike
 
 from ..core.checks import Array, finite_array, finite_number, one_of
 from ..core.errors import InputError
-from .linearisation import Linearisation, find_layers
+from .linearisation import schur_born
 from .matrices import symmetric
 
 
@@ -31,8 +31,7 @@ def data_to_born(D: ArrayLike, D0: ArrayLike, method: str = "schur", loading: fl
         raise InputError(f"D has shape {data.shape} but D0 has shape {reference.shape}.")
     if finite_number(loading, "loading") < 0:
         raise InputError(f"loading must not be negative, but it is {loading:g}.")
-    about = Linearisation(reference, loading)
-    return about.born(find_layers(data, about.floor))
+    return schur_born(data, reference, loading)
 
 
 def checked_samples(values: ArrayLike, name: str) -> Array:
@@ -40,4 +39,4 @@ def checked_samples(values: ArrayLike, name: str) -> Array:
     samples = finite_array(values, name)
     if samples.ndim != 3 or samples.shape[1] != samples.shape[2] or len(samples) < 2:
         raise InputError(f"{name} must be shaped (2n, m, m), time first, not {samples.shape}.")
-    return symmetric(samples.astype(float))
+    return symmetric(samples.astype(float, copy=False))
