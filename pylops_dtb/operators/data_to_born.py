@@ -1,0 +1,214 @@
+"""The Data-to-Born transform as a PyLops operator."""
+
+import warnings
+from dataclasses import replace
+from typing import Any, NoReturn, Self
+
+import numpy as np
+from numpy.typing import ArrayLike
+from pylops import LinearOperator
+
+from ..core import DataWarning, InputError, Model, Survey
+from ..core.checks import Array, real_array
+from ..core.survey import checked_positions
+from ..pipeline import Result, Settings
+from ..pipeline.engine import Engine
+from ..pipeline.layout import engine_for, engine_from_model
+from ..pipeline.setup import Setup
+from ..pipeline.traces import TraceTransform
+from .jacobian import Jacobian
+
+
+class DataToBorn(LinearOperator):
+    r"""The Data-to-Born transform: total records in, scattered single-scattering data out.
+
+    ``dtb @ data`` takes a record, flat or shaped, or many on a trailing axis. It returns the scattered Born
+    data, with the same shape, time axis, units and float dtype. Nothing needs tuning.
+
+    Parameters
+    ----------
+    reference : array_like
+        Total records in the smooth background, ``(ns, nr, nt)``, or ``(nt,)`` for a single trace.
+    dt : float
+        Sampling interval in s.
+    wav : array_like, optional
+        The wavelet s(t) of the reference, sampled at `dt`. By default it is estimated from the direct wave.
+    surface : {"rigid", "free", "absorbing"}
+        What lies at z = 0.
+    sensors, receivers : array_like, optional
+        Positions in m, as in `Survey`. An array in which every sensor fires and records needs neither.
+    t0 : float, optional
+        Time of the first sample in s.
+    wavcenter : int, optional
+        Index of `wav` at t = 0.
+    dims : tuple of int, optional
+        Shape ``(..., nt)`` of a post-stack section or cube, to go trace by trace against one reference trace.
+    direct : {"present", "muted", "subtracted"}, optional
+        Whether the data still hold their direct wave. Without it, the scale is found from the multiples.
+    fit_wavelet : bool, optional
+        Take the reference's wavelet as a first guess, and fit the true one to the data's direct wave.
+    preprocess : pylops.LinearOperator, optional
+        A filter along time, such as a band-pass, to apply to data, reference and wavelet alike. It acts on
+        one trace, or on a whole record.
+    settings : Settings, optional
+        Choices that override the automatic ones.
+
+    Raises
+    ------
+    InputError
+        If the input cannot give a right answer. Doubts are raised as `DataWarning`.
+
+    Notes
+    -----
+    The records are filtered and folded into even samples :math:`D_j = b^T \cos(j\tau\sqrt{A})\,b`. The Schur
+    algorithm finds the block reflection coefficients :math:`K_k = \tanh\kappa_k` of the layered system
+    :math:`\mathcal{D}(\kappa)` that has those samples. As :math:`\kappa` is nearly linear in the logarithm of
+    the impedance, the Born data are
+
+    .. math:: \mathcal{D}'(\kappa^0)\,(\kappa - \kappa^0),
+
+    where :math:`\kappa^0` comes from the reference.
+
+    The map is nonlinear. It composes with PyLops operators and applies forwards, but its adjoint, `todense`,
+    `eigs` and ``/`` are refused: use `jacobian` for those.
+    """
+
+    def __init__(
+        self,
+        reference: ArrayLike,
+        dt: float,
+        wav: ArrayLike | None = None,
+        *,
+        surface: str,
+        sensors: ArrayLike | None = None,
+        receivers: ArrayLike | None = None,
+        t0: float = 0.0,
+        wavcenter: int = 0,
+        dims: tuple[int, ...] | None = None,
+        direct: str = "present",
+        fit_wavelet: bool = False,
+        preprocess: LinearOperator | None = None,
+        settings: Settings | None = None,
+    ) -> None:
+        records = real_array(reference, "reference")
+        if records.ndim == 1:
+            records, dims = records[None, None], dims or records.shape
+        if records.ndim != 3:
+            raise InputError(f"reference must be shaped (ns, nr, nt), not {records.shape}.")
+        if sensors is None and receivers is not None:
+            raise InputError("receivers are given without sensors. Give the sources' positions too.")
+        sources, listeners = (None, None) if sensors is None else checked_positions(sensors, receivers)
+        if sources is not None and listeners is not None:
+            counts = sources.shape[1], listeners.shape[-1]
+            if counts != records.shape[:2]:
+                raise InputError(
+                    f"There are {counts[0]} sources and {counts[1]} receivers, but the reference is shaped "
+                    f"{records.shape}. Records are (ns, nr, nt)."
+                )
+        wavelet = None if wav is None else real_array(wav, "wav")
+        setup = Setup(
+            dt, wavelet, surface, t0, wavcenter, sources, listeners, direct, fit_wavelet, preprocess
+        )
+        engine = engine_for(records, setup) if dims is None else TraceTransform(records, setup, dims)
+        self._adopt(engine, settings, _float_type(records))
+
+    @classmethod
+    def from_model(
+        cls,
+        background: Model,
+        survey: Survey,
+        *,
+        direct: str = "present",
+        fit_wavelet: bool = False,
+        preprocess: LinearOperator | None = None,
+        settings: Settings | None = None,
+    ) -> Self:
+        """The transform about a reference that is modelled in the smooth `background`."""
+        setup = Setup(
+            survey.dt,
+            survey.wav,
+            survey.surface,
+            survey.t0,
+            survey.wavcenter,
+            survey.sensors,
+            survey.receivers,
+            direct,
+            fit_wavelet,
+            preprocess,
+        )
+        operator = cls.__new__(cls)
+        operator._adopt(engine_from_model(background, survey, setup), settings, np.dtype(float))
+        return operator
+
+    def _adopt(self, engine: Engine, settings: Settings | None, dtype: np.dtype) -> None:
+        super().__init__(dtype=dtype, dims=engine.shape, dimsd=engine.shape, name="DtB")
+        self._engine, self._settings = engine, _checked(settings, Settings())
+
+    def transform(self, data: ArrayLike, settings: Settings | None = None) -> Result:
+        """Transform one record, flat or shaped, and keep all that was found on the way."""
+        record = self._record(data)
+        result = self._engine.run(record, _checked(settings, self._settings))
+        _warn(result.report.doubts)
+        arrays = {name: getattr(result, name) for name in ("born", "scattered", "reference")}
+        return replace(result, **{k: v.astype(_float_type(record), copy=False) for k, v in arrays.items()})
+
+    def jacobian(self, data: ArrayLike, settings: Settings | None = None) -> LinearOperator:
+        """The exact derivative of the transform at `data`, with its adjoint: a true linear operator.
+
+        The settings are held fixed. Those not given are first chosen from `data`, as `transform` does.
+        """
+        forward, adjoint = self._engine.derivative(self._record(data), _checked(settings, self._settings))
+        return Jacobian(forward, adjoint, self.dims)
+
+    def _record(self, data: ArrayLike) -> Array:
+        record = real_array(data, "data")
+        if record.shape not in (self.dims, (self.shape[1],), (self.shape[1], 1)):
+            raise self._wrong_shape(record.shape)
+        return record.reshape(self.dims)
+
+    def _wrong_shape(self, shape: tuple[int, ...]) -> InputError:
+        swapped = sorted(shape) == sorted(self.dims)
+        cure = "Its axes look swapped: time goes last." if swapped else "They need the same traces and clock."
+        return InputError(f"data has shape {shape}, but the reference has shape {self.dims}. {cure}")
+
+    def dot(self, x: Any) -> Any:
+        if isinstance(x, np.ndarray | list | tuple):
+            x = real_array(x, "data")
+            if not {x.shape, x.shape[:-1]} & {self.dims, (self.shape[1],)}:
+                raise self._wrong_shape(x.shape)
+        return super().dot(x)
+
+    def _matvec(self, x: Array) -> Array:
+        return self.transform(x).born.ravel()
+
+    def _matmat(self, X: Array, pool: Any = None) -> Array:
+        born, doubts = self._engine.run_many(X.T.reshape(-1, *self.dims), self._settings)
+        _warn(doubts)
+        return born.reshape(len(born), -1).T.astype(_float_type(X), copy=False)
+
+    def _refuse(self, *args: Any, **kwargs: Any) -> NoReturn:
+        raise InputError(
+            "The Data-to-Born transform is nonlinear, so it has no adjoint, matrix or inverse, and no place "
+            "inside a linear solver. Apply it to the data first, or use its derivative, dtb.jacobian(data)."
+        )
+
+    _rmatvec = _rmatmat = _adjoint = _transpose = _refuse
+    todense = tosparse = eigs = cond = trace = div = _refuse
+
+    def __truediv__(self, y: Any) -> LinearOperator:
+        return self * (1 / y) if np.isscalar(y) else self._refuse()  # type: ignore[operator]
+
+
+def _warn(doubts: tuple[str, ...]) -> None:
+    for doubt in doubts:
+        warnings.warn(doubt, DataWarning, stacklevel=3)
+
+
+def _float_type(array: Array) -> np.dtype:
+    return array.dtype if array.dtype.kind == "f" else np.dtype(float)
+
+
+def _checked(settings: Settings | None, default: Settings) -> Settings:
+    if settings is not None and not isinstance(settings, Settings):
+        raise InputError(f"settings must be a pylops_dtb.Settings, not {type(settings).__name__}.")
+    return settings or default

@@ -1,0 +1,7 @@
+"""The steps from a user's record to Born data, in order."""
+
+from .report import Report
+from .result import Result
+from .settings import Settings
+
+__all__ = ["Report", "Result", "Settings"]

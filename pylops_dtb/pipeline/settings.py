@@ -1,0 +1,61 @@
+"""The choices that the transform makes from a record."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from ..core.checks import Array, finite_array, frozen, positive_number
+from ..core.errors import InputError
+
+
+@dataclass(frozen=True, kw_only=True, eq=False)
+class Settings:
+    """Choices of the transform. Whatever is left at None is chosen from the record.
+
+    The settings of a result are complete. Passed back in, they treat another record in just the same way.
+
+    Parameters
+    ----------
+    tau : float, optional
+        The step τ between even samples in s: a whole number of the record's samples.
+    duration : float, optional
+        Two-way time in s up to which multiples are taken out. Later samples pass through.
+    loading : float or array_like, optional
+        The regularisation ε, relative to the norm of the reference's first even sample. A section of single
+        traces may have one for each trace.
+    gain : float or array_like, optional
+        Data over reference: one number, or one for each trace.
+    velocity_factor : float, optional
+        The true background velocity over that of the reference.
+    shaping : array_like, optional
+        The filter that turns the reference's wavelet into the data's, centred on its middle sample.
+        ``[1]`` leaves the wavelet alone.
+    noise : float, optional
+        RMS of the noise in one sample, in the reference's units. Zero turns the noise filter off.
+    weights : array_like, optional
+        The noise filter itself, as found in a result's settings. It depends on `noise` and on the record.
+    """
+
+    tau: float | None = None
+    duration: float | None = None
+    loading: float | Array | None = None
+    gain: float | Array | None = None
+    velocity_factor: float | None = None
+    shaping: Array | None = None
+    noise: float | None = None
+    weights: Array | None = None
+
+    def __post_init__(self) -> None:
+        for name in ("tau", "duration", "velocity_factor"):
+            if (value := getattr(self, name)) is not None:
+                object.__setattr__(self, name, positive_number(value, name))
+        for name in ("loading", "gain", "shaping", "noise", "weights"):
+            if (value := getattr(self, name)) is not None:
+                array = frozen(finite_array(value, name))
+                if name in ("loading", "noise") and array.min() < 0:
+                    raise InputError(f"{name} must not be negative, but it is {array.min():g}.")
+                object.__setattr__(self, name, array if array.ndim else float(array))
+        if self.gain is not None and not np.all(self.gain):
+            raise InputError("gain must not be zero. To mark a dead trace, fill it with zeros or NaN.")
+        if self.shaping is not None and (np.ndim(self.shaping) != 1 or len(self.shaping) % 2 == 0):
+            raise InputError("shaping must be one filter with an odd number of samples.")

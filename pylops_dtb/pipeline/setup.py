@@ -1,0 +1,40 @@
+"""What the user declares about a record."""
+
+from dataclasses import dataclass
+from typing import Any
+
+from ..core.checks import SURFACES, Array, finite_number, one_of, positive_number
+from ..core.wavelet import checked_wavelet
+
+DIRECT = ("present", "muted", "subtracted")
+
+
+@dataclass(frozen=True, eq=False)
+class Setup:
+    """The arguments of `DataToBorn` that describe the record. The positions are checked by the caller."""
+
+    dt: float
+    wav: Array | None
+    surface: str
+    t0: float = 0.0
+    wavcenter: int = 0
+    sensors: Array | None = None
+    receivers: Array | None = None
+    direct: str = "present"
+    fit_wavelet: bool = False
+    preprocess: Any = None
+    lead: int = 0  # Samples by which the reference starts before the data.
+
+    def __post_init__(self) -> None:
+        one_of(self.surface, "surface", SURFACES)
+        one_of(self.direct, "direct", DIRECT)
+        one_of(self.fit_wavelet, "fit_wavelet", (False, True))
+        object.__setattr__(self, "dt", positive_number(self.dt, "dt"))
+        object.__setattr__(self, "t0", finite_number(self.t0, "t0"))
+        if self.wav is not None:
+            object.__setattr__(self, "wav", checked_wavelet(self.wav, self.wavcenter))
+
+    @property
+    def delay(self) -> float:
+        """The sample of the record at which sample 0 of the wavelet lies."""
+        return -self.wavcenter - self.t0 / self.dt

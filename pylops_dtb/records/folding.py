@@ -1,0 +1,82 @@
+"""From causal records to even samples, and back."""
+
+import numpy as np
+from scipy.linalg import solve
+from scipy.signal import fftconvolve
+
+from ..core.checks import Array
+from ..core.memory import require_memory
+from .pulse import PulseFilter, support
+
+
+class Folding:
+    """The linear map p(t) → y(jτ) + y(−jτ), with y the filtered record, and its inverse within the band.
+
+    Parameters
+    ----------
+    wav : numpy.ndarray
+        The wavelet as it lies in the record.
+    pulse : PulseFilter
+        Its filter.
+    nt, step, count : int
+        Samples in a record, samples in one τ, and even samples wanted.
+    """
+
+    def __init__(self, wav: Array, pulse: PulseFilter, nt: int, step: int, count: int) -> None:
+        require_memory(48.0 * count * nt, f"Folding traces of {nt} samples", "Cut or decimate the record.")
+        self.forward = np.zeros((count, nt))
+        rows = np.arange(count)
+        for sign in (1, -1):
+            for lag, tap in zip(pulse.lags, pulse.taps, strict=True):
+                columns = sign * step * rows + lag
+                self.forward[rows[columns >= 0], columns[columns >= 0]] += tap
+        # Of all records with given even samples, take the one that needs the least causal reflectivity.
+        wav = wav[None, :nt]
+        heard = fftconvolve(self.forward[:, ::-1], wav, axes=1)[:, :nt][:, ::-1]
+        gram = heard @ heard.T
+        gram += 1e-6 * gram.diagonal().max() * np.eye(count)
+        self.backward = solve(gram, fftconvolve(heard, wav, axes=1)[:, :nt], assume_a="pos")
+        first, last = support(wav[0])
+        rise = np.clip((np.arange(nt) - last) / max((last - first) / 4, 1), 0, 1)
+        self._after_source = np.sin(np.pi / 2 * rise) ** 2
+
+    def fold(self, records: Array) -> Array:
+        """Records ``(..., m, m, nt)`` as even samples ``(..., count, m, m)``."""
+        return _to_samples(records, self.forward)
+
+    def unfold(self, samples: Array) -> Array:
+        """The in-band records that have these even samples."""
+        return _to_records(samples, self.backward)
+
+    def unseen(self, records: Array, samples: Array) -> Array:
+        """What the even `samples` of `records` do not hold: whatever lies outside the band or past the end.
+
+        While the source acts it is dropped. There it is the near field, in which no two solvers agree.
+        """
+        return (records - self.unfold(samples)) * self._after_source
+
+    def fold_adjoint(self, samples: Array) -> Array:
+        return _to_records(samples, self.forward)
+
+    def unfold_adjoint(self, records: Array) -> Array:
+        return _to_samples(records, self.backward)
+
+    def unseen_adjoint(self, records: Array) -> Array:
+        """The adjoint of x → unseen(x, fold(x))."""
+        late = records * self._after_source
+        return late - self.fold_adjoint(self.unfold_adjoint(late))
+
+
+def even_count(pulse: PulseFilter, nt: int, step: int) -> int:
+    """How many even samples the filter can make without looking past the end of the record."""
+    return max((nt - 1 - int(pulse.lags[-1])) // step + 1, 0)
+
+
+def _to_samples(records: Array, matrix: Array) -> Array:
+    samples = (records.reshape(-1, records.shape[-1]) @ matrix.T).reshape(*records.shape[:-1], -1)
+    return np.ascontiguousarray(np.moveaxis(samples, -1, -3))
+
+
+def _to_records(samples: Array, matrix: Array) -> Array:
+    traces = np.moveaxis(samples, -3, -1)
+    return (traces.reshape(-1, len(matrix)) @ matrix).reshape(*traces.shape[:-1], -1)
