@@ -1,6 +1,8 @@
 """The Data-to-Born transform for PyLops and Devito."""
 
 from .core import DataWarning, InputError, Model, Survey, ricker
+from .core.jobs import use_mpi
+from .modelling import simulate
 from .operators import DataToBorn
 from .pipeline import Report, Result, Settings
 
@@ -14,4 +16,6 @@ __all__ = [
     "Settings",
     "Survey",
     "ricker",
+    "simulate",
+    "use_mpi",
 ]

@@ -1,0 +1,95 @@
+"""Whether a model and a survey can be run together."""
+
+import warnings
+
+import numpy as np
+
+from ..core import DataWarning, InputError, Model, Survey
+from ..core.checks import Array, one_of
+from ..core.wavelet import band
+
+# Grid points to the shortest wavelength. The stencil's phase velocity is 2 % off at 3 and 0.3 % off at 4.
+_REFUSED, _DOUBTED, _ABSURD = 3.0, 4.0, 2500.0
+
+
+def float_type(precision: str) -> np.dtype:
+    """The dtype that a `precision` argument names."""
+    one_of(precision, "precision", ("single", "double"))
+    return np.dtype(precision)
+
+
+def check_experiment(model: Model, survey: Survey, stacklevel: int = 3) -> None:
+    """Refuse what cannot be modelled, and warn of what will be modelled badly."""
+    if not isinstance(model, Model) or not isinstance(survey, Survey):
+        raise InputError(
+            f"Expected a Model and then a Survey, not {type(model).__name__} and {type(survey).__name__}."
+        )
+    if survey.ndim != model.ndim:
+        hint = " They look transposed." * (survey.sensors.shape[1] == model.ndim)
+        raise InputError(
+            f"The model is {model.ndim}-D, so sensors must be shaped ({model.ndim}, m) with depth last, "
+            f"not {survey.sensors.shape}.{hint}"
+        )
+    for name, positions in (("sensors", survey.sensors), ("receivers", survey.receivers)):
+        _check_inside(model, positions.reshape(model.ndim, -1), name)
+        if survey.surface == "free" and positions[-1].min() == 0:
+            raise InputError(
+                f"Some {name} lie on the free surface, where the pressure is zero, so their traces would be "
+                'empty. Put them below z = 0, or use surface="rigid".'
+            )
+    onset = (np.flatnonzero(survey.wav)[0] - survey.wavcenter) * survey.dt
+    if survey.times[-1] < onset:
+        raise InputError(
+            f"The record ends at {survey.times[-1]:g} s, before the wavelet starts at {onset:g} s. "
+            "Check nt, t0 and wavcenter."
+        )
+    _check_resolution(model, survey, stacklevel + 1)
+
+
+def _check_inside(model: Model, positions: Array, name: str) -> None:
+    slack = np.array(model.spacing) / 2
+    low, high = np.array([grid[[0, -1]] for grid in model.axes]).T
+    low[-1] = 0
+
+    def outside(points: Array, end: Array) -> Array:
+        return (low - slack > points.T) | (end + slack < points.T)
+
+    wrong = outside(positions, high)
+    if not wrong.any():
+        return
+    sensor, axis = np.argwhere(wrong)[0]
+    letter = ("z", "xz", "xyz")[model.ndim - 1][axis]
+    cure = "Check the model's origin and spacing, and that all lengths are in m."
+    if not outside(positions, model.origin + (np.flip(model.shape) - 1) * 2 * slack).any():
+        cure = f"They would fit if the model's axes were swapped: depth goes last. {cure}"
+    elif not outside(positions[::-1], high).any():
+        cure = f"They would fit if their coordinates were swapped: depth goes last. {cure}"
+    raise InputError(
+        f"{wrong.any(axis=1).sum()} of the {name} lie outside the model: one is at {letter} = "
+        f"{positions[axis, sensor]:g} m, but the model spans {low[axis]:g} to {high[axis]:g} m. {cure}"
+    )
+
+
+def _check_resolution(model: Model, survey: Survey, stacklevel: int) -> None:
+    highest = max(band(survey.wav, survey.dt, 0.1)[1], 1e-3 / (survey.nt * survey.dt))
+    slowest, step = model.velocity.min(), max(model.spacing)
+    points = slowest / highest / step
+    facts = (
+        f"the wavelet reaches {highest:.3g} Hz, which at {slowest:.4g} m/s leaves {points:.3g} points "
+        f"a wavelength on a grid of {step:g} m"
+    )
+    cure = (
+        f"Use a spacing of at most {0.995 * step * points / _DOUBTED:.3g} m, "
+        f"or a wavelet below {0.995 * highest * points / _DOUBTED:.3g} Hz."
+    )
+    if points < _REFUSED:
+        units = " Check the units too: m/s, not km/s, and m, not mm." * bool(points < 0.3)
+        raise InputError(f"The grid is too coarse: {facts}. {cure}{units}")
+    if points > _ABSURD:
+        raise InputError(
+            f"The units look wrong: {facts}. dt must be in s, not ms, and spacing in m, not km. "
+            "If they are, use a coarser grid."
+        )
+    if points < _DOUBTED:
+        message = f"The grid is coarse: {facts}, so late arrivals will ring. {cure}"
+        warnings.warn(message, DataWarning, stacklevel=stacklevel)

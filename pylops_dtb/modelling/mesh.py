@@ -1,0 +1,181 @@
+"""The staggered grid: where its points lie, its absorbing layers, and how models and sensors reach it."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from functools import reduce
+from math import ceil, floor, prod
+
+import numpy as np
+from scipy.sparse import csr_array
+
+from ..core import Model, Survey
+from ..core.checks import Array
+
+# The eighth-order derivative at a half point: weights of f(+½) − f(−½), f(+3/2) − f(−3/2), ...
+DIFFERENCE = (1225 / 1024, -245 / 3072, 49 / 5120, -5 / 7168)
+RADIUS = len(DIFFERENCE)
+
+# The pressure's mirror image in the surface has this sign. An absorbing top has none.
+MIRROR = {"rigid": 1, "free": -1, "absorbing": 0}
+
+MEDIUM_POINTS = 6  # of the polynomial that takes a model to the half points
+
+# Absorbing layers: least thickness in cells by dimension, mean loss in nepers a cell, power of the profile,
+# and the loss in nepers that the most oblique direct wave must suffer on its way in and out.
+_THINNEST = {1: 40, 2: 14, 3: 10}
+_LOSS_PER_CELL = 0.7
+_POWER = 3
+_ROUND_TRIP_LOSS = 12.0
+
+
+@dataclass(frozen=True)
+class Axis:
+    """Nodes at ``start + step * i``, half points half a step further, and a layer of cells at each end."""
+
+    start: float
+    step: float
+    size: int
+    layers: tuple[int, int]
+    mirror: int
+
+    def points(self, shift: float = 0.0) -> Array:
+        """Coordinates of the nodes, or with a `shift` of ½ of the half points."""
+        return self.start + self.step * (np.arange(self.size) + shift)
+
+    def index(self, coordinates: Array) -> Array:
+        """Coordinates as fractional node numbers."""
+        return (coordinates - self.start) / self.step
+
+    def absorption(self, shift: float = 0.0) -> Array:
+        """Loss in nepers a metre: the layers' damping rate over the wave speed."""
+        i, (before, after) = np.arange(self.size) + shift, self.layers
+        depth = np.maximum((before - i) / max(before, 1), (i - (self.size - 1 - after)) / after)
+        return (_POWER + 1) * _LOSS_PER_CELL / self.step * np.maximum(depth, 0) ** _POWER
+
+    @property
+    def shares(self) -> Array:
+        """The part of a cell that each node owns: half on a mirror."""
+        return np.where((np.arange(self.size) == 0) & (self.mirror != 0), 0.5, 1.0)
+
+    def difference(self) -> csr_array:
+        """The derivative from nodes to half points, of a function that is even about the surface."""
+        columns = np.arange(self.size)[:, None] + np.arange(1 - RADIUS, RADIUS + 1)
+        weights = np.concatenate([-np.flip(DIFFERENCE), DIFFERENCE]) / self.step
+        return _rows(abs(columns) if self.mirror else columns, weights, self.size)
+
+
+@dataclass(frozen=True)
+class Mesh:
+    """The model's grid, carried up to the surface and out through the absorbing layers."""
+
+    axes: tuple[Axis, ...]
+
+    @classmethod
+    def around(cls, model: Model, survey: Survey) -> "Mesh":
+        """The mesh for a survey. It depends on the model's grid, but not on its values."""
+        sources, receivers = survey.sensors, survey.receivers.reshape(model.ndim, -1, survey.shape[1])
+        offsets = abs(receivers - sources[:, :, None]).max(axis=(1, 2))
+        axes = []
+        for i, (grid, step) in enumerate(zip(model.axes, model.spacing, strict=True)):
+            mirror = MIRROR[survey.surface] if i == model.ndim - 1 else 0
+            zero = 0.0 if mirror else grid[0]
+            sensors = (np.append(sources[i], receivers[i]) - zero) / step
+            first = 0 if mirror else min(-1, floor(sensors.min()) - RADIUS)
+            last = max(ceil((grid[-1] - zero) / step - 1e-6) + 1, ceil(sensors.max()) + RADIUS)
+            along = float(np.linalg.norm(np.delete(offsets, i))) / step
+            before = 0 if mirror else _thickness(sensors.min() - first, along, model.ndim)
+            after = _thickness(last - sensors.max(), along, model.ndim)
+            size = before + last - first + 1 + after
+            axes.append(Axis(float(zero + (first - before) * step), step, size, (before, after), mirror))
+        return cls(tuple(axes))
+
+    @property
+    def shape(self) -> tuple[int, ...]:
+        """Nodes along each axis."""
+        return tuple(axis.size for axis in self.axes)
+
+    @property
+    def volumes(self) -> Array:
+        """Volume that each node owns. It varies with depth alone."""
+        return prod(axis.step for axis in self.axes) * self.axes[-1].shares
+
+    def index(self, positions: Array) -> Array:
+        """Positions ``(ndim, m)`` as fractional node numbers."""
+        return np.array([axis.index(x) for axis, x in zip(self.axes, positions, strict=True)])
+
+    def resampling(self, model: Model, staggered: int | None = None) -> list[csr_array]:
+        """A matrix for each axis, from the model's grid to the nodes or to the half points of one axis."""
+        return [
+            interpolation((axis.points(0.5 * (i == staggered)) - origin) / axis.step, size, MEDIUM_POINTS)
+            for i, (axis, origin, size) in enumerate(zip(self.axes, model.origin, model.shape, strict=True))
+        ]
+
+    def sampling(self, positions: Array) -> csr_array:
+        """The matrix that reads the flattened pressure at `positions`. Its transpose spreads a source."""
+        factors = []
+        for axis, index in zip(self.axes, self.index(positions), strict=True):
+            nodes, weights = _lagrange(index, 2 * RADIUS)
+            if axis.mirror:
+                weights = weights * np.where(nodes < 0, axis.mirror, 1) * ((nodes != 0) | (axis.mirror > 0))
+            factors.append((abs(nodes), weights))
+        return _tensor_rows(factors, self.shape)
+
+
+def interpolation(index: Array, size: int, points: int) -> csr_array:
+    """Polynomial interpolation at fractional indices, of samples that continue by their end values."""
+    return _rows(*_lagrange(index, points), size)
+
+
+def local_values(model: Model, positions: Array) -> csr_array:
+    """The matrix that reads a flattened model at `positions`, from the corners of their cells alone."""
+    factors = []
+    for x, origin, step, size in zip(positions, model.origin, model.spacing, model.shape, strict=True):
+        nodes, weights = _lagrange((x - origin) / step, 2)
+        factors.append((nodes.clip(0, size - 1), weights))
+    return _tensor_rows(factors, model.shape)
+
+
+def along(matrix: csr_array, values: Array, axis: int) -> Array:
+    """`matrix` applied along one axis."""
+    front = np.moveaxis(values, axis, 0)
+    return np.moveaxis((matrix @ front.reshape(len(front), -1)).reshape(-1, *front.shape[1:]), 0, axis)
+
+
+def along_each(matrices: Sequence[csr_array], values: Array) -> Array:
+    """One matrix applied along each axis."""
+    return reduce(lambda result, i: along(matrices[i], result, i), range(len(matrices)), values)
+
+
+def _thickness(gap: float, offset: float, ndim: int) -> int:
+    """Cells of a layer `gap` cells from the sensors. Its loss falls with the cosine of the incidence."""
+    cells = _THINNEST[ndim]
+    while 2 * _LOSS_PER_CELL * cells * np.cos(np.arctan2(offset, 2 * (gap + cells))) < _ROUND_TRIP_LOSS:
+        cells += 1
+    return cells
+
+
+def _lagrange(index: Array, points: int) -> tuple[Array, Array]:
+    """The `points` nodes around each fractional index, and their weights."""
+    index = np.where(abs(index - np.rint(index)) < 1e-9, np.rint(index), index)
+    nodes = np.floor(index).astype(int)[:, None] + np.arange(1 - points // 2, points // 2 + 1)
+    weights, k = np.ones(nodes.shape), np.arange(points)
+    for j in k:
+        weights[:, k != j] *= (index - nodes[:, j])[:, None] / (k[k != j] - j)
+    return nodes, weights
+
+
+def _tensor_rows(factors: list[tuple[Array, Array]], shape: tuple[int, ...]) -> csr_array:
+    columns, weights = factors[0]
+    for (nodes, more), size in zip(factors[1:], shape[1:], strict=True):
+        columns = (columns[:, :, None] * size + nodes[:, None]).reshape(len(nodes), -1)
+        weights = (weights[:, :, None] * more[:, None]).reshape(len(nodes), -1)
+    return _rows(columns, weights, prod(shape))
+
+
+def _rows(columns: Array, weights: Array, size: int) -> csr_array:
+    rows, columns, weights = np.broadcast_arrays(np.arange(len(columns))[:, None], columns, weights)
+    matrix = csr_array(
+        (weights.ravel(), (rows.ravel(), columns.ravel().clip(0, size - 1))), (len(rows), size)
+    )
+    matrix.eliminate_zeros()
+    return matrix

@@ -1,0 +1,77 @@
+"""Synthetic records."""
+
+from math import prod
+
+import numpy as np
+
+from ..core import Model, Survey
+from ..core.checks import Array
+from ..core.jobs import map_jobs, worker_count
+from ..core.memory import available_memory, require_memory
+from .checks import check_experiment, float_type
+from .clock import Clock
+from .mesh import Mesh
+from .propagator import Propagator, Shot, stepping_bytes
+
+
+def simulate(model: Model, survey: Survey, *, precision: str = "single", workers: int | None = None) -> Array:
+    r"""The total pressure that a survey records in a model.
+
+    Parameters
+    ----------
+    model : Model
+        The medium. Its grid needs four points to the shortest wavelength.
+    survey : Survey
+        Sensors, clock, wavelet and surface. Sensors may lie anywhere in the model, on or off its grid.
+    precision : {"single", "double"}, optional
+        Of the time stepping and of the result.
+    workers : int, optional
+        Shots to run at once. By default ``OMP_NUM_THREADS``, or else one for each core.
+
+    Returns
+    -------
+    numpy.ndarray
+        Records shaped ``(ns, nr, nt)``.
+
+    Raises
+    ------
+    InputError
+        If sensors lie outside the model, the grid does not suit the wavelet, or memory is too small.
+    SetupError
+        If there is no C compiler.
+
+    Notes
+    -----
+    Solves
+
+    .. math:: \partial_t^2 p - \sigma c\, \nabla \cdot \left(\frac{c}{\sigma} \nabla p\right)
+              = s(t)\, \delta(x - x_s)
+
+    as a first-order system on a staggered grid, to eighth order in space. The error of the time stepping
+    is removed afterwards, so the records do not depend on the step. ``data[s, r]`` times :math:`\sigma c`
+    at source ``s`` is symmetric in ``s`` and ``r``.
+    """
+    check_experiment(model, survey)
+    dtype, mesh = float_type(precision), Mesh.around(model, survey)
+    shared, each = stepping_bytes(mesh, dtype)
+    shared += prod(survey.shape) * dtype.itemsize
+    cure = "Use a smaller or coarser model, or fewer shots in one call."
+    require_memory(shared + each, f"Modelling on {' × '.join(map(str, mesh.shape))} nodes", cure)
+    threads = min(worker_count(workers), max(1, (available_memory() - shared) // each))
+    return record(Propagator(model, mesh, dtype), survey, threads)
+
+
+def record(propagator: Propagator, survey: Survey, workers: int | None) -> Array:
+    """Run every shot of a survey that has been checked."""
+    clock = Clock(survey, propagator.step)
+
+    def gather(s: int) -> Array:
+        receivers = survey.receivers if survey.receivers.ndim == 2 else survey.receivers[:, s]
+        shot = Shot(propagator, survey.sensors[:, s], clock.pulse, receivers)
+        shot.advance(len(clock.pulse))
+        return (shot.scale * clock.records(shot.traces)).astype(propagator.dtype)
+
+    data = np.empty(survey.shape, propagator.dtype)
+    for s, traces in enumerate(map_jobs(gather, range(len(data)), workers=workers, label="Shots")):
+        data[s] = traces
+    return data
