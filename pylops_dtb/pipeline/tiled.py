@@ -1,0 +1,203 @@
+"""Running a line tile by tile: shared choices, threads and ranks, checkpoints, and the blend."""
+
+import os
+from collections.abc import Mapping, Sequence
+from contextlib import closing
+from dataclasses import replace
+from functools import partial
+from importlib.metadata import version
+from math import prod
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from ..core.checks import Array
+from ..core.errors import InputError
+from ..core.jobs import least_over_ranks, map_jobs, worker_count
+from ..core.memory import available_memory
+from ..rom.schur import NotPassiveError
+from .checkpoint import Checkpoint
+from .cost import Cost, array_memory, line_cost, pilot_count, refusal
+from .engine import Engine
+from .mapped import release
+from .piece import Piece, ReportMerger
+from .report import Report, runs
+from .result import Result
+from .settings import Settings
+from .tiles import Tile, Tiling
+
+Folder = str | os.PathLike[str] | None
+
+# Chosen once for the line. Gains and the noise filter belong to their own traces, so each tile finds its own.
+_SHARED = ("tau", "duration", "loading", "velocity_factor", "shaping")
+_CLEAR = 0.995  # Nearer to 1, a reflection coefficient shows that the line's loading is too small here.
+
+
+class Outcome(NamedTuple):
+    """The choices that were made, to pass back in, and what was found."""
+
+    settings: Settings
+    report: Report
+
+
+class TiledEngine(Engine):
+    """The transform of a line as a blend of tiles.
+
+    A subclass sets `shape`, `tiling` and `step` (samples in one τ) and gives `transform_tile` and `inputs`.
+    """
+
+    tiling: Tiling
+    step: int
+
+    def transform_tile(self, tile: Tile, data: Array, settings: Settings, names: Sequence[str]) -> Piece:
+        """The attributes `names` of the result, on the traces of one tile of the whole record `data`.
+
+        Several threads may call this at once. A gain for each trace comes for the whole line.
+        """
+        raise NotImplementedError
+
+    def inputs(self) -> dict[str, Any]:
+        """Whatever decides the result besides data, settings and tiling, by name: a checkpoint's identity."""
+        raise NotImplementedError
+
+    def cost(self) -> Cost:
+        """The estimated cost of `write`."""
+        return line_cost(self.tiling.size, len(self.tiling), self.shape[-1], self.step)
+
+    def run(self, data: Array, settings: Settings, checkpoint: Folder = None) -> Result:
+        names, dtype = ("born", "scattered", "reference"), data.dtype if data.dtype.kind == "f" else float
+        held = len(names) * prod(self.shape) * np.dtype(dtype).itemsize
+        self._workers(held)
+        arrays: dict[str, Any] = {name: np.zeros(self.shape, dtype) for name in names}
+        settings, report = self.write(data, settings, arrays, checkpoint, held)
+        return Result(**arrays, settings=settings, report=report)
+
+    def write(
+        self,
+        data: Array,
+        settings: Settings,
+        outputs: Mapping[str, Array | None],
+        checkpoint: Folder = None,
+        held: int = 0,
+    ) -> Outcome:
+        """Fill `outputs`, named as the attributes of `Result`. They will take `held` bytes of memory.
+
+        Every trace is written once, with its final value, so ranks may share one file.
+        """
+        tiling, names, workers = self.tiling, tuple(outputs), self._workers(held)
+        store = None if checkpoint is None else Checkpoint(checkpoint, self._identity(data, settings, names))
+
+        def piece(kind: str, settings: Settings, names: Sequence[str], number: int) -> Piece:
+            compute = partial(self._piece, tiling[number], data, settings, names)
+            return compute() if store is None else store.piece(f"{kind}-{number:06d}", compute)
+
+        pilots = self._pilots(settings)
+        found = map_jobs(partial(piece, "pilot", settings, ()), pilots, workers=1, label="Choosing settings")
+        shared = _shared(settings, [pilot.settings for pilot in found])
+        blends = {name: _Blend(out) for name, out in outputs.items() if out is not None}
+        merger, raised = ReportMerger(self.shape[:2], len(tiling)), np.zeros(len(tiling), bool)
+        job = partial(piece, "tile", shared, names)
+        with closing(map_jobs(job, range(len(tiling)), workers=workers, label="Sub-arrays")) as pieces:
+            for number, done in enumerate(pieces):
+                tile = tiling[number]
+                for name, blend in blends.items():
+                    blend.add(tile, done.traces[name])
+                merger.add(tile, done.report)
+                raised[number] = shared.loading is not None and done.settings.loading != shared.loading
+        if len(tiling) == 1:
+            shared = _shared(settings, [done.settings])
+        findings = (
+            f"{len(tiling)} sub-arrays of {tiling.size} stations, at most {tiling.step} apart.",
+            *[f"Sub-arrays {runs(raised)} needed more loading than the rest."] * bool(raised.any()),
+        )
+        return Outcome(shared, merger.merged(findings, self._beyond(data, outputs)))
+
+    def _workers(self, held: int) -> int:
+        """As many threads as fit in memory beside `held` bytes. If none does, the job is refused."""
+        size, nt = self.tiling.size, self.shape[-1]
+        free = least_over_ranks(available_memory())
+        each = array_memory(size, nt, self.step)
+        if each + held > free:
+            raise refusal(size, nt, self.step, free, held)
+        return int(min(worker_count(), (free - held) // each))
+
+    def _identity(self, data: Array, settings: Settings, names: Sequence[str]) -> dict[str, Any]:
+        tiling = self.tiling
+        return self.inputs() | {
+            "data": data,
+            "settings": settings,
+            "sub-arrays": (tiling.sources, tiling.receivers, tiling.size, tiling.step),
+            "output": names,
+            "version of pylops-dtb": version("pylops-dtb"),
+        }
+
+    def _pilots(self, settings: Settings) -> list[int]:
+        """The tiles on which the shared choices are made."""
+        if settings.loading is not None and settings.tau is not None:
+            return []
+        tiles, count = len(self.tiling), pilot_count(len(self.tiling))
+        return [(2 * k + 1) * tiles // (2 * count) for k in range(count)]
+
+    def _piece(self, tile: Tile, data: Array, settings: Settings, names: Sequence[str]) -> Piece:
+        try:
+            piece = self._safely(tile, data, settings, names)
+        except InputError as error:
+            raise InputError(f"In {tile}: {error}") from error
+        release(data)
+        dtype = np.float32 if data.dtype == np.float32 else float
+        return replace(piece, traces={name: piece.traces[name].astype(dtype, copy=False) for name in names})
+
+    def _safely(self, tile: Tile, data: Array, settings: Settings, names: Sequence[str]) -> Piece:
+        """The tile at the line's loading, or at its own if it needs more."""
+        attempt = partial(self.transform_tile, tile, data, names=names)
+        if settings.loading is None:
+            return attempt(settings)
+        try:
+            piece = attempt(settings)
+        except NotPassiveError:
+            return attempt(replace(settings, loading=None))
+        if piece.report.reflection.max() < _CLEAR:
+            return piece
+        return max(piece, attempt(replace(settings, loading=None)), key=lambda p: _loading(p.settings))
+
+    def _beyond(self, data: Array, outputs: Mapping[str, Array | None]) -> tuple[str, ...]:
+        """Zero the traces past the reach, and raise a doubt if there are any."""
+        count = 0
+        for shot in range(self.shape[0]):
+            far = self.tiling.beyond(shot)
+            count += int(far.sum())
+            for out in outputs.values():
+                if out is not None and far.any():
+                    out[shot, far] = 0
+                    release(out)
+        doubt = (
+            f"Sub-arrays of {self.tiling.size} stations serve offsets up to {self.tiling.reach} stations. "
+            f"The {count} traces with longer offsets come back as zeros. A larger subarray reaches further."
+        )
+        return (doubt,) * bool(count)
+
+
+class _Blend:
+    """The weighted sum of tiles that come in order. It holds only the traces that are still open."""
+
+    def __init__(self, out: Array) -> None:
+        self._out, self._open = out, np.zeros((0, out.shape[-1]))
+
+    def add(self, tile: Tile, traces: Array) -> None:
+        total = tile.weights[:, None] * traces
+        total[tile.seen] += self._open
+        self._out[tile.shots[tile.final], tile.channels[tile.final]] = total[tile.final]
+        self._open = total[~tile.final]
+        release(self._out)
+
+
+def _loading(settings: Settings) -> float:
+    return float(np.max(settings.loading or 0.0))
+
+
+def _shared(given: Settings, pilots: list[Settings]) -> Settings:
+    """The choices of the pilot with the most loading, since too little harms far more than too much."""
+    if not pilots:
+        return given
+    cautious = max(pilots, key=_loading)
+    return replace(given, **{name: getattr(cautious, name) for name in _SHARED})
