@@ -3,13 +3,20 @@
 Each function draws on the axes that it is given, or on a new figure, and returns a list of the axes. Tick
 labels take the unit that suits the data, from km to µm and from s to ns. The coordinates behind them are
 always m and s, so whatever you add to the axes is in SI too.
+
+Importing PyLops next to Devito sets Matplotlib's font size to 16, which crowds panels out. Importing this
+module puts the configured size back.
 """
 
+import sys
 from collections.abc import Mapping, Sequence
 from functools import partial
+from typing import Any
 
+import matplotlib
 import matplotlib.pyplot as plt
 import numpy as np
+import pylops  # noqa: F401  It restyles Matplotlib, which must happen before we undo it.
 from matplotlib.axes import Axes
 from matplotlib.axis import Axis
 from matplotlib.cm import ScalarMappable
@@ -29,6 +36,11 @@ __all__ = ["gathers", "images", "report"]
 _LENGTHS = (("km", 1e3, 1e4), ("m", 1.0, 1.0), ("mm", 1e-3, 1e-3), ("µm", 1e-6, 0.0))
 _TIMES = (("s", 1.0, 0.2), ("ms", 1e-3, 1e-3), ("µs", 1e-6, 1e-6), ("ns", 1e-9, 0.0))
 _IMPEDANCE = "Impedance (MRayl)"
+
+# The style that Devito's examples impose. Any other is the user's own, and stays.
+_IMPOSED: dict[Any, Any] = {"font.size": 16, "figure.figsize": [8, 6]}
+if "examples.seismic.plotting" in sys.modules and all(plt.rcParams[k] == v for k, v in _IMPOSED.items()):
+    plt.rcParams.update({key: matplotlib.rcParamsOrig[key] for key in _IMPOSED})
 
 
 def gathers(
@@ -109,8 +121,8 @@ def images(
     label : str, optional
         What the arrays hold, with its unit.
     clip : float, optional
-        Arrays that are not positive throughout get a scale centred on zero, which ends at this fraction of
-        their largest amplitude.
+        Arrays that come near zero get a scale centred on it, which ends at this fraction of their
+        largest amplitude.
     one_scale : bool, optional
         Whether the arrays share one colour scale, and the models another. If not, each has its own.
     axes : matplotlib.axes.Axes or sequence of them, optional
@@ -250,7 +262,7 @@ def _signed(panels: list[Array], clip: float) -> ScalarMappable:
 
 def _scale(panels: list[Array], clip: float) -> ScalarMappable:
     values = _finite(panels)
-    if not values.size or values.min() <= 0:
+    if not values.size or values.min() <= 1e-3 * values.max():
         return _signed(panels, clip)
     margin = 0.05 * values.max() * (values.min() == values.max())
     return ScalarMappable(Normalize(values.min() - margin, values.max() + margin), "viridis")

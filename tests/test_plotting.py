@@ -1,3 +1,6 @@
+import subprocess
+import sys
+
 import matplotlib.pyplot as plt
 import numpy as np
 import pytest
@@ -96,6 +99,12 @@ def test_titles_stay_text_and_only_the_given_axes_are_used():
     figure.draw_without_rendering()
     assert gather.get_title() == image.get_title() == trace.get_legend().get_texts()[0].get_text() == title
     assert not plt.get_fignums()
+
+
+def test_the_configured_font_size_survives_the_imports(tmp_path):
+    (tmp_path / "matplotlibrc").write_text("font.size: 7")
+    code = "import pylops, pylops_dtb.plotting, matplotlib; print(matplotlib.rcParams['font.size'])"
+    assert float(subprocess.check_output([sys.executable, "-c", code], cwd=tmp_path)) == 7
 
 
 def test_the_report_marks_doubtful_sources_and_filled_traces():
