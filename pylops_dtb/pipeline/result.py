@@ -1,8 +1,11 @@
 """What the transform returns."""
 
 from dataclasses import dataclass
+from functools import cached_property
 
 from ..core.checks import Array
+from ..records.neighbours import trace_order
+from ..records.primaries import multiples
 from .report import Report
 from .settings import Settings
 
@@ -23,6 +26,9 @@ class Result:
         Every choice that was made, to pass back in.
     report : Report
         What was found, and what to trust.
+    order : numpy.ndarray or None
+        The flat indices of the traces, laid out ``(ns, nr)`` with neighbours side by side. If None, that is
+        read from the reference.
     """
 
     born: Array
@@ -30,11 +36,23 @@ class Result:
     reference: Array
     settings: Settings
     report: Report
+    order: Array | None = None
 
     @property
     def total(self) -> Array:
         """The reference plus the Born data."""
         return self.reference + self.born
+
+    @cached_property
+    def multiples(self) -> Array:
+        """The multiples in the scattered record, at their recorded amplitude. Computed on first use."""
+        order = trace_order(self.reference) if self.order is None else self.order
+        return multiples(self.scattered, self.born, order)
+
+    @cached_property
+    def primaries(self) -> Array:
+        """The scattered record less its multiples. Unlike `born`, it keeps the recorded amplitudes."""
+        return self.scattered - self.multiples
 
     def __repr__(self) -> str:
         return f"Result(shape={self.born.shape}, verdict={self.report.verdict!r})"
