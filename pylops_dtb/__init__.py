@@ -2,11 +2,14 @@
 
 from .core import DataWarning, InputError, Model, Survey, ricker
 from .core.jobs import use_mpi
+from .imaging import migrate
 from .modelling import simulate
-from .operators import DataToBorn
+from .operators import Born, BornWithVelocity, DataToBorn
 from .pipeline import Report, Result, Settings
 
 __all__ = [
+    "Born",
+    "BornWithVelocity",
     "DataToBorn",
     "DataWarning",
     "InputError",
@@ -15,6 +18,7 @@ __all__ = [
     "Result",
     "Settings",
     "Survey",
+    "migrate",
     "ricker",
     "simulate",
     "use_mpi",

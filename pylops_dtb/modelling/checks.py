@@ -18,8 +18,8 @@ def float_type(precision: str) -> np.dtype:
     return np.dtype(precision)
 
 
-def check_experiment(model: Model, survey: Survey, stacklevel: int = 3) -> None:
-    """Refuse what cannot be modelled, and warn of what will be modelled badly."""
+def check_experiment(model: Model, survey: Survey, doubts: bool = True) -> None:
+    """Refuse what cannot be modelled, and with `doubts` warn of what will be modelled badly."""
     if not isinstance(model, Model) or not isinstance(survey, Survey):
         raise InputError(
             f"Expected a Model and then a Survey, not {type(model).__name__} and {type(survey).__name__}."
@@ -43,7 +43,7 @@ def check_experiment(model: Model, survey: Survey, stacklevel: int = 3) -> None:
             f"The record ends at {survey.times[-1]:g} s, before the wavelet starts at {onset:g} s. "
             "Check nt, t0 and wavcenter."
         )
-    _check_resolution(model, survey, stacklevel + 1)
+    _check_resolution(model, survey, doubts)
 
 
 def _check_inside(model: Model, positions: Array, name: str) -> None:
@@ -70,7 +70,7 @@ def _check_inside(model: Model, positions: Array, name: str) -> None:
     )
 
 
-def _check_resolution(model: Model, survey: Survey, stacklevel: int) -> None:
+def _check_resolution(model: Model, survey: Survey, doubts: bool) -> None:
     highest = max(band(survey.wav, survey.dt, 0.1)[1], 1e-3 / (survey.nt * survey.dt))
     slowest, step = model.velocity.min(), max(model.spacing)
     points = slowest / highest / step
@@ -90,6 +90,6 @@ def _check_resolution(model: Model, survey: Survey, stacklevel: int) -> None:
             f"The units look wrong: {facts}. dt must be in s, not ms, and spacing in m, not km. "
             "If they are, use a coarser grid."
         )
-    if points < _DOUBTED:
+    if doubts and points < _DOUBTED:
         message = f"The grid is coarse: {facts}, so late arrivals will ring. {cure}"
-        warnings.warn(message, DataWarning, stacklevel=stacklevel)
+        warnings.warn(message, DataWarning, stacklevel=4)

@@ -31,6 +31,11 @@ def fade(x: Array) -> Array:
     return erfc(7.5 * (x - 0.5)) / 2
 
 
+def interpolation_filter(omega: Array, dt: float) -> Array:
+    """The curve that a wavelet's samples stand for. A sinc's tails would start long before the wavelet."""
+    return fade((omega * dt / np.pi - 0.7) / 0.6)
+
+
 def solver_frequency(omega: Array, step: float) -> Array:
     """The ω at which leapfrog acts as continuous time does at `omega`."""
     return 2 / step * np.arcsin(omega * step / 2)
@@ -61,8 +66,7 @@ class Clock:
         size = fft.next_fast_len(2 * max(count, ceil((onset - early + len(wav) * dt) / step)), real=True)
         omega = 2 / step * np.sin(np.pi * fft.rfftfreq(size))
         omega = omega[omega < top]
-        # The samples stand for a smooth curve: a sinc's tails would start long before the wavelet.
-        passed = fade((omega * dt / np.pi - 0.7) / 0.6) * fade((omega / top - 0.75) / 0.25)
+        passed = interpolation_filter(omega, dt) * fade((omega / top - 0.75) / 0.25)
         spectrum = Spectrum(len(wav), omega * dt)(wav[:, None])[:, 0] * np.exp(-1j * omega * (onset - early))
         source = fft.irfft(spectrum * passed * dt / step, size)[:count]
         silent = int(np.argmax(abs(source) > 1e-8 * abs(source).max()))

@@ -46,6 +46,10 @@ class Propagator:
         self.arrays = self._coefficients(fastest)
         prepare(model.ndim, dtype)
 
+    def scale(self, pulse: Array) -> float:
+        """What turns the fields of a `Shot` that fires `pulse` into physical values."""
+        return float(abs(pulse).max()) * self.step / prod(self.model.spacing)
+
     def modulus_at(self, positions: Array) -> Array:
         """σc at sensors."""
         model = self.model
@@ -140,12 +144,11 @@ class Shot:
         spread.data *= (
             propagator.modulus[nodes] / propagator.modulus_at(source) / mesh.axes[-1].shares[nodes[-1]]
         )
-        peak = float(abs(pulse).max())
-        self.scale = peak * propagator.step / prod(axis.step for axis in mesh.axes)
+        self.scale = propagator.scale(pulse)
         self.traces = aligned_zeros((len(pulse), receivers.shape[1]), dtype)
         names = ["p", *(f"{kind}_{x}" for kind in ("v", "memory") for x in axis_names(len(source)))]
         self._fields = {name: aligned_zeros((1, *propagator.padded), dtype) for name in names}
-        arrays = {"pulse": aligned(pulse / peak, dtype), "traces": self.traces}
+        arrays = {"pulse": aligned(pulse / abs(pulse).max(), dtype), "traces": self.traces}
         arrays |= _taps("source", spread, mesh, dtype) | _taps(
             "receiver", mesh.sampling(receivers), mesh, dtype
         )

@@ -1,0 +1,5 @@
+"""Images from Born data."""
+
+from .migrate import migrate
+
+__all__ = ["migrate"]

@@ -1,0 +1,129 @@
+"""Least-squares migration."""
+
+import numpy as np
+from numpy.typing import ArrayLike
+from pylops import Diagonal, LinearOperator
+from pylops.optimization.basic import cgls
+from scipy.spatial import KDTree
+from tqdm import tqdm
+
+from ..core import InputError, Model, Survey
+from ..core.checks import Array, finite_array, finite_number, whole_number
+from ..core.wavelet import band
+from ..modelling.checks import check_experiment
+from ..operators.born import Born
+from ..operators.born_base import ScatteringOperator
+
+
+def migrate(
+    born: ArrayLike,
+    background: Model,
+    survey: Survey,
+    niter: int = 20,
+    *,
+    damp: float = 0.0,
+    memory: float | None = None,
+    workers: int | None = None,
+) -> Array:
+    """The image of δq = δ ln(impedance) whose Born data best fit `born`.
+
+    Parameters
+    ----------
+    born : array_like
+        Scattered records with no direct wave, ``(ns, nr, nt)`` or flat, such as ``dtb @ data``.
+    background : Model
+        The medium to migrate in.
+    survey : Survey
+        Sensors, clock, wavelet and surface.
+    niter : int, optional
+        Iterations of CGLS. With 0 the result is plain reverse-time migration, ``Born.H @ born``, whose scale
+        is not that of δq.
+    damp : float, optional
+        Tikhonov damping as a fraction of the preconditioned operator's norm. Try 0.01 to 0.1 on noisy data.
+    memory, workers : optional
+        As for :class:`Born`.
+
+    Returns
+    -------
+    numpy.ndarray
+        The image, shaped like the model. It holds only the wavenumbers that the wavelet lights.
+
+    Notes
+    -----
+    The preconditioner grows with depth as the waves spread. It falls to zero within half a wavelength of a
+    sensor, where the medium is taken as known.
+    """
+    records = checked_job(born, background, survey, niter, damp)
+    operator = Born(background, survey, memory=memory, workers=workers)
+    return least_squares(operator, records, niter, damp)
+
+
+def checked_job(born: ArrayLike, background: Model, survey: Survey, niter: int, damp: float) -> Array:
+    """The records in the survey's shape. Everything is checked before the costly operator is built."""
+    check_experiment(background, survey, doubts=False)
+    whole_number(niter, "niter")
+    if finite_number(damp, "damp") < 0:
+        raise InputError(f"damp must not be negative, but it is {damp:g}.")
+    records = finite_array(born, "born")
+    if records.shape not in (survey.shape, (np.prod(survey.shape),)):
+        hint = " Its axes look swapped: time goes last." * (sorted(records.shape) == sorted(survey.shape))
+        raise InputError(
+            f"born has shape {records.shape}, but the survey's (ns, nr, nt) is {survey.shape}.{hint}"
+        )
+    return records.reshape(survey.shape)
+
+
+def least_squares(
+    operator: ScatteringOperator,
+    records: Array,
+    niter: int,
+    damp: float = 0.0,
+    start: Array | None = None,
+    preconditioner: LinearOperator | None = None,
+) -> Array:
+    """Fit `records` with an operator that already exists.
+
+    From a `start`, the iterations fit what it leaves unexplained, and `damp` acts on the update alone.
+    """
+    if niter == 0:
+        return operator.rmatvec(records.ravel()).reshape(operator.dims)
+    if preconditioner is None:
+        weights = depth_weights(operator.background, operator.survey)
+        preconditioner = Diagonal(np.broadcast_to(weights, operator.dims).ravel())
+    image = np.zeros(operator.dims) if start is None else np.array(start, float).reshape(operator.dims)
+    residual = records.ravel().astype(float) - (0 if start is None else operator.matvec(image.ravel()))
+    system, size = operator @ preconditioner, abs(residual).max() or 1.0
+    with tqdm(total=niter, desc="Migration", delay=2, leave=False, disable=None) as bar:
+        # The solver's tolerance is absolute, and pressures in SI units lie far below its default.
+        update = cgls(
+            system,
+            residual / size,
+            niter=niter,
+            damp=damp and damp * _norm(system),
+            tol=0,
+            callback=lambda _: bar.update(),
+        )[0]
+    return image + size * preconditioner.matvec(update.ravel()).reshape(operator.dims)
+
+
+def wavelength(background: Model, survey: Survey) -> float:
+    """In m, in the middle of the wavelet's band, at the mean velocity of the model's top."""
+    return float(background.velocity[..., 0].mean()) / float(np.mean(band(survey.wav, survey.dt, 0.5)))
+
+
+def depth_weights(background: Model, survey: Survey) -> Array:
+    """The preconditioner's diagonal: undoes the spreading of a flat echo, and mutes the sensors."""
+    sensors = np.unique(np.hstack([survey.sensors, survey.receivers.reshape(survey.ndim, -1)]), axis=1)
+    length, nodes = wavelength(background, survey), np.stack(np.meshgrid(*background.axes, indexing="ij"), -1)
+    distance = KDTree(sensors.T).query(nodes, distance_upper_bound=length / 2)[0]
+    mute = np.sin(np.pi * np.minimum(distance / length, 0.5)) ** 2
+    depth = abs(background.axes[-1][:, None] - np.unique(sensors[-1])).min(axis=1)
+    return mute * (1 + depth / length) ** ((background.ndim - 1) / 2)
+
+
+def _norm(system: LinearOperator) -> float:
+    """The largest singular value, roughly. A fixed start keeps the damping independent of the data."""
+    x = np.random.default_rng(0).standard_normal(system.shape[1])
+    for _ in range(5):
+        x = system.rmatvec(system.matvec(x / np.linalg.norm(x)))
+    return float(np.sqrt(np.linalg.norm(x)))

@@ -1,0 +1,22 @@
+"""Born modelling of changes in impedance and velocity."""
+
+from .born_base import ScatteringOperator
+
+
+class BornWithVelocity(ScatteringOperator):
+    r"""Born modelling of two parameters: from δq = δ ln(impedance) and δ ln(velocity) to scattered records.
+
+    The model is shaped ``(2, *background.shape)``: δq first, then δ ln(velocity) at fixed impedance.
+    The arguments and attributes are those of :class:`Born`, and so is the cost.
+
+    Notes
+    -----
+    A weak flat step met at an angle :math:`\theta` reflects
+
+    .. math:: R = \tfrac12 \delta q + \tfrac12 \tan^2\theta \; \delta \ln c,
+
+    so the second parameter explains echoes that change with angle. A smooth δ ln(velocity) also shifts travel
+    times, which is linear only while the shift is a small part of a period.
+    """
+
+    _velocity = True
