@@ -2,41 +2,48 @@
 
 from numpy.typing import ArrayLike
 
-from ..core.checks import Array, finite_array, finite_number, one_of
+from ..core.checks import Array, one_of
 from ..core.errors import InputError
 from .linearisation import schur_born
-from .matrices import symmetric
+from .reduced import ROM
+from .samples import METHODS, checked_loading, checked_samples, loaded
 
 
-def data_to_born(D: ArrayLike, D0: ArrayLike, method: str = "schur", loading: float = 0.0) -> Array:
+def data_to_born(
+    D: ArrayLike, D0: ArrayLike, method: str = "schur", loading: float = 0.0, *, gauge: str = "symmetric"
+) -> Array:
     """The scattered Born part of even samples.
 
     Parameters
     ----------
     D, D0 : array_like
         Even samples of the data and of the reference, shaped ``(2n, m, m)``.
-    method : {"schur"}
-        The route to the reduced order model.
+    method : {"schur", "paper"}, optional
+        ``"schur"`` linearises in the reflection coefficients and costs O(m³n²). ``"paper"`` linearises in the
+        factor L̃ of the `ROM`, costs O(m³n³), and needs an even number of samples.
     loading : float, optional
         ε, where ε‖D0[0]‖₂ is added to the diagonal of sample 0 of both. Arrays in 2-D and 3-D need some.
+    gauge : {"symmetric", "lanczos"}, optional
+        The gauge of L̃, as in `ROM`. Only the paper's route has a choice.
 
     Returns
     -------
     numpy.ndarray
         The Born samples less the reference, shaped like `D`.
+
+    Raises
+    ------
+    InputError
+        If the samples fit no passive medium, or the paper's route would not fit in memory.
     """
-    one_of(method, "method", ("schur",))
+    one_of(method, "method", METHODS)
     data, reference = checked_samples(D, "D"), checked_samples(D0, "D0")
     if data.shape != reference.shape:
         raise InputError(f"D has shape {data.shape} but D0 has shape {reference.shape}.")
-    if finite_number(loading, "loading") < 0:
-        raise InputError(f"loading must not be negative, but it is {loading:g}.")
-    return schur_born(data, reference, loading)
-
-
-def checked_samples(values: ArrayLike, name: str) -> Array:
-    """Even samples as symmetric float64 matrices."""
-    samples = finite_array(values, name)
-    if samples.ndim != 3 or samples.shape[1] != samples.shape[2] or len(samples) < 2:
-        raise InputError(f"{name} must be shaped (2n, m, m), time first, not {samples.shape}.")
-    return symmetric(samples.astype(float, copy=False))
+    loading = checked_loading(loading)
+    if method == "schur":
+        if gauge != "symmetric":
+            raise InputError(f'gauge={gauge!r} needs method="paper". The Schur route has no choice of gauge.')
+        return schur_born(data, reference, loading)
+    rom, about = (ROM(loaded(d, loading, reference), method=method, gauge=gauge) for d in (data, reference))
+    return rom.born(about)
