@@ -1,11 +1,17 @@
 """The Data-to-Born transform for PyLops and Devito."""
 
-from .core import DataWarning, InputError, Model, Survey, ricker
-from .core.jobs import use_mpi
-from .imaging import migrate
-from .modelling import simulate
-from .operators import Born, BornWithVelocity, DataToBorn
-from .pipeline import Report, Result, Settings
+from importlib import import_module
+from typing import TYPE_CHECKING
+
+# PyLops and Devito take seconds to import, so each name is loaded when it is first used.
+# To add a name, import it in this block and list it in __all__. Its module must be one of _HOMES.
+if TYPE_CHECKING:
+    from .core import DataWarning, InputError, Model, Survey, ricker
+    from .core.jobs import use_mpi
+    from .imaging import migrate
+    from .modelling import simulate
+    from .operators import Born, BornWithVelocity, DataToBorn
+    from .pipeline import Report, Result, Settings
 
 __all__ = [
     "Born",
@@ -23,3 +29,20 @@ __all__ = [
     "simulate",
     "use_mpi",
 ]
+
+_HOMES = ("core", "core.jobs", "pipeline", "modelling", "operators", "imaging")  # The lightest first.
+_SUBMODULES = ("adapters", "io", "paper", "plotting", "rom")
+
+if not TYPE_CHECKING:  # Hidden, so that a type checker still notices a misspelt name.
+
+    def __getattr__(name: str) -> object:
+        if name in _SUBMODULES:
+            return import_module(f".{name}", __name__)
+        for home in _HOMES if name in __all__ else ():
+            module = import_module(f".{home}", __name__)
+            if hasattr(module, name):
+                return globals().setdefault(name, getattr(module, name))
+        raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+
+    def __dir__() -> list[str]:
+        return sorted({*globals(), *__all__})
