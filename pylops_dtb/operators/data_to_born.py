@@ -9,14 +9,19 @@ from numpy.typing import ArrayLike
 from pylops import LinearOperator
 
 from ..core import DataWarning, InputError, Model, Survey
-from ..core.checks import Array, real_array
+from ..core.checks import Array, one_of, real_array
 from ..core.survey import checked_positions
 from ..pipeline import Result, Settings
+from ..pipeline.cost import Cost, array_cost, samples_in_step, section_cost
 from ..pipeline.engine import Engine
 from ..pipeline.layout import engine_for, engine_from_model
+from ..pipeline.mapped import check_output
 from ..pipeline.setup import Setup
+from ..pipeline.tiled import Folder, Outcome, TiledEngine
 from ..pipeline.traces import TraceTransform
 from .jacobian import Jacobian
+
+KEEP = ("born", "total", "primaries", "multiples")
 
 
 class DataToBorn(LinearOperator):
@@ -36,7 +41,8 @@ class DataToBorn(LinearOperator):
     surface : {"rigid", "free", "absorbing"}
         What lies at z = 0.
     sensors, receivers : array_like, optional
-        Positions in m, as in `Survey`. An array in which every sensor fires and records needs neither.
+        Positions in m, as in `Survey`. An array in which every sensor fires and records needs neither. A long
+        line needs only the traces up to its longest offset, with `receivers` shaped ``(ndim, ns, nr)``.
     t0 : float, optional
         Time of the first sample in s.
     wavcenter : int, optional
@@ -50,6 +56,10 @@ class DataToBorn(LinearOperator):
     preprocess : pylops.LinearOperator, optional
         A filter along time, such as a band-pass, to apply to data, reference and wavelet alike. It acts on
         one trace, or on a whole record.
+    subarray : int, optional
+        Stations in each of the overlapping sub-arrays into which a line is cut. By default a full matrix is
+        one array, and a line recorded up to some offset gets sub-arrays a quarter longer than that. Shorter
+        ones cost less, but serve offsets only up to three quarters of their length.
     settings : Settings, optional
         Choices that override the automatic ones.
 
@@ -88,6 +98,7 @@ class DataToBorn(LinearOperator):
         direct: str = "present",
         fit_wavelet: bool = False,
         preprocess: LinearOperator | None = None,
+        subarray: int | None = None,
         settings: Settings | None = None,
     ) -> None:
         records = real_array(reference, "reference")
@@ -109,8 +120,12 @@ class DataToBorn(LinearOperator):
         setup = Setup(
             dt, wavelet, surface, t0, wavcenter, sources, listeners, direct, fit_wavelet, preprocess
         )
-        engine = engine_for(records, setup) if dims is None else TraceTransform(records, setup, dims)
-        self._adopt(engine, settings, _float_type(records))
+        if dims is not None and subarray is not None:
+            raise InputError("subarray cuts up a line of sensors, but this record goes trace by trace.")
+        engine = (
+            engine_for(records, setup, subarray) if dims is None else TraceTransform(records, setup, dims)
+        )
+        self._adopt(engine, settings, _float_type(records), samples_in_step(setup.wav, records))
 
     @classmethod
     def from_model(
@@ -121,9 +136,13 @@ class DataToBorn(LinearOperator):
         direct: str = "present",
         fit_wavelet: bool = False,
         preprocess: LinearOperator | None = None,
+        subarray: int | None = None,
         settings: Settings | None = None,
     ) -> Self:
-        """The transform about a reference that is modelled in the smooth `background`."""
+        """The transform about a reference that is modelled in the smooth `background`.
+
+        On a long line it is modelled a stretch at a time, as the transform goes along.
+        """
         setup = Setup(
             survey.dt,
             survey.wav,
@@ -137,12 +156,13 @@ class DataToBorn(LinearOperator):
             preprocess,
         )
         operator = cls.__new__(cls)
-        operator._adopt(engine_from_model(background, survey, setup), settings, np.dtype(float))
+        engine = engine_from_model(background, survey, setup, subarray)
+        operator._adopt(engine, settings, np.dtype(float), samples_in_step(survey.wav))
         return operator
 
-    def _adopt(self, engine: Engine, settings: Settings | None, dtype: np.dtype) -> None:
+    def _adopt(self, engine: Engine, settings: Settings | None, dtype: np.dtype, step: int) -> None:
         super().__init__(dtype=dtype, dims=engine.shape, dimsd=engine.shape, name="DtB")
-        self._engine, self._settings = engine, _checked(settings, Settings())
+        self._engine, self._settings, self._step = engine, _checked(settings, Settings()), step
 
     def transform(self, data: ArrayLike, settings: Settings | None = None) -> Result:
         """Transform one record, flat or shaped, and keep all that was found on the way."""
@@ -151,6 +171,63 @@ class DataToBorn(LinearOperator):
         _warn(result.report.doubts)
         arrays = {name: getattr(result, name) for name in ("born", "scattered", "reference")}
         return replace(result, **{k: v.astype(_float_type(record), copy=False) for k, v in arrays.items()})
+
+    def write(
+        self,
+        data: ArrayLike,
+        out: Array | None,
+        *,
+        keep: str = "born",
+        checkpoint: Folder = None,
+        settings: Settings | None = None,
+    ) -> Outcome:
+        """Transform one record into `out`, holding no more of a long line in memory than a few sub-arrays.
+
+        Parameters
+        ----------
+        data : array_like
+            The record. It may be memory-mapped.
+        out : numpy.ndarray or None
+            Floats in the record's shape. It may be memory-mapped. With None nothing is written, which suits
+            all MPI ranks but one.
+        keep : {"born", "total", "primaries", "multiples"}, optional
+            The attribute of `Result` to write.
+        checkpoint : path, optional
+            A folder that keeps each finished sub-array. The same call then goes on where it stopped, and any
+            other is refused. A record that is not cut into sub-arrays leaves the folder alone.
+        settings : Settings, optional
+            Choices that override the automatic ones.
+
+        Returns
+        -------
+        settings : Settings
+            The choices that were made, to pass back in.
+        report : Report
+            What was found, and what to trust.
+        """
+        one_of(keep, "keep", KEEP)
+        record, chosen = self._record(data), _checked(settings, self._settings)
+        if out is not None:
+            check_output(out, record)
+        if isinstance(self._engine, TiledEngine):
+            outcome = self._engine.write(record, chosen, {keep: out}, checkpoint)
+        else:
+            result = self._engine.run(record, chosen)
+            outcome = Outcome(result.settings, result.report)
+            if out is not None:
+                out[...] = getattr(result, keep)
+        if isinstance(out, np.memmap):
+            out.flush()
+        _warn(outcome.report.doubts)
+        return outcome
+
+    def cost(self) -> Cost:
+        """An estimate for one record: its `seconds` on one core, `memory` in bytes, and `subarrays`."""
+        if isinstance(self._engine, TiledEngine):
+            return self._engine.cost()
+        if isinstance(self._engine, TraceTransform):
+            return section_cost(self.shape[1] // self.dims[-1], self.dims[-1], self._step)
+        return array_cost(self.dims[0], self.dims[-1], self._step)
 
     def jacobian(self, data: ArrayLike, settings: Settings | None = None) -> LinearOperator:
         """The exact derivative of the transform at `data`, with its adjoint: a true linear operator.

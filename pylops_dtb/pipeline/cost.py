@@ -9,6 +9,7 @@ from threadpoolctl import threadpool_limits
 
 from ..core.checks import Array
 from ..core.errors import InputError
+from ..records.pulse import nyquist_step
 
 # Fitted by tests/benchmarks/bench_lines.py. WORK weighs `work_terms`, in operations of a matrix product.
 # BYTES weighs `memory_terms`.
@@ -45,6 +46,14 @@ class Cost:
         return f"About {self.seconds / unit:.2g} {name} on one core and {self.memory / 1e9:.2g} GB{parts}."
 
 
+def samples_in_step(wav: Array | None, reference: Array | None = None) -> int:
+    """The samples in one τ. With no wavelet, the reference's first shot shows the band well enough."""
+    if wav is None and reference is not None:
+        near = np.nan_to_num(np.asarray(reference[0, :64], float))
+        wav = near[np.argmax(abs(near).max(axis=-1))]
+    return 1 if wav is None else nyquist_step(wav)
+
+
 def work_terms(m: int, nt: int, step: int) -> Array:
     """The recursion's products, its decompositions, and the passes over the records."""
     n = nt / step
@@ -59,14 +68,20 @@ def memory_terms(m: int, nt: int, step: int) -> Array:
 
 def array_cost(m: int, nt: int, step: int) -> Cost:
     """The cost of one array of `m` sensors, with traces of `nt` samples and `step` samples in one τ."""
-    return line_cost(m, 1, nt, step)
+    return line_cost(np.array([m]), nt, step)
 
 
-def line_cost(size: int, tiles: int, nt: int, step: int) -> Cost:
-    """The cost of `tiles` sub-arrays of `size` stations."""
-    runs = SEARCH if tiles == 1 else tiles + SEARCH * pilot_count(tiles)
-    seconds = runs * float(work_terms(size, nt, step) @ WORK) / machine_speed()
-    return Cost(seconds, array_memory(size, nt, step), tiles)
+def section_cost(traces: int, nt: int, step: int) -> Cost:
+    """The cost of single traces that go together against one reference."""
+    one = array_cost(1, nt, step)
+    return Cost(traces * one.seconds, one.memory + (traces - 1) * nt * BYTES[1])
+
+
+def line_cost(sizes: Array, nt: int, step: int) -> Cost:
+    """The cost of sub-arrays with these numbers of stations."""
+    runs = np.array([work_terms(int(m), nt, step) @ WORK for m in sizes])
+    work = SEARCH * runs[0] if len(runs) == 1 else runs.sum() + SEARCH * pilot_count(len(runs)) * runs.min()
+    return Cost(float(work) / machine_speed(), array_memory(int(sizes.max()), nt, step), len(sizes))
 
 
 def array_memory(m: int, nt: int, step: int) -> float:

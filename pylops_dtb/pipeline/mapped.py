@@ -50,6 +50,8 @@ def check_output(out: Any, data: Array) -> None:
 
 def check_apart(out: Any, source: Any, name: str) -> None:
     """Refuse an `out` that would overwrite the input `source`."""
+    if not (isinstance(out, np.ndarray) and isinstance(source, np.ndarray)):
+        return
     files = [getattr(mapping(array), "filename", None) for array in (out, source)]
     same_file = files[0] is not None and str(files[0]) == str(files[1])
     if same_file or np.may_share_memory(out, source):

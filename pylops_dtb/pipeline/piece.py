@@ -49,6 +49,9 @@ class ReportMerger:
             self._worst = report
         if tile.number == self._count // 2:
             self._findings = tuple(f"In {tile}: {finding}" for finding in report.findings)
+        self.add_doubts(tile, report)
+
+    def add_doubts(self, tile: Tile, report: Report) -> None:
         for doubt in report.doubts:
             # Doubts that differ only in their numbers are one doubt.
             kind = re.sub(r"[-+−]?\d[\d.,e+\-– …]*", "#", doubt)

@@ -19,7 +19,7 @@ from ..rom.schur import NotPassiveError
 from .checkpoint import Checkpoint
 from .cost import Cost, array_memory, line_cost, pilot_count, refusal
 from .engine import Engine
-from .mapped import release
+from .mapped import check_apart, release
 from .piece import Piece, ReportMerger
 from .report import Report, runs
 from .result import Result
@@ -28,8 +28,6 @@ from .tiles import Tile, Tiling
 
 Folder = str | os.PathLike[str] | None
 
-# Chosen once for the line. Gains and the noise filter belong to their own traces, so each tile finds its own.
-_SHARED = ("tau", "duration", "loading", "velocity_factor", "shaping")
 _CLEAR = 0.995  # Nearer to 1, a reflection coefficient shows that the line's loading is too small here.
 
 
@@ -48,6 +46,10 @@ class TiledEngine(Engine):
 
     tiling: Tiling
     step: int
+    # Chosen once for the line. Gains and noise belong to their own traces, so each tile finds its own.
+    shared: tuple[str, ...] = ("tau", "duration", "loading", "velocity_factor", "shaping")
+    findings: tuple[str, ...] = ()  # What the line's report should say of the layout.
+    order: Array | None = None  # As in `Result`.
 
     def transform_tile(self, tile: Tile, data: Array, settings: Settings, names: Sequence[str]) -> Piece:
         """The attributes `names` of the result, on the traces of one tile of the whole record `data`.
@@ -62,15 +64,15 @@ class TiledEngine(Engine):
 
     def cost(self) -> Cost:
         """The estimated cost of `write`."""
-        return line_cost(self.tiling.size, len(self.tiling), self.shape[-1], self.step)
+        return line_cost(self.tiling.sizes, self.shape[-1], self.step)
 
-    def run(self, data: Array, settings: Settings, checkpoint: Folder = None) -> Result:
+    def run(self, data: Array, settings: Settings) -> Result:
         names, dtype = ("born", "scattered", "reference"), data.dtype if data.dtype.kind == "f" else float
         held = len(names) * prod(self.shape) * np.dtype(dtype).itemsize
         self._workers(held)
         arrays: dict[str, Any] = {name: np.zeros(self.shape, dtype) for name in names}
-        settings, report = self.write(data, settings, arrays, checkpoint, held)
-        return Result(**arrays, settings=settings, report=report)
+        settings, report = self.write(data, settings, arrays, held=held)
+        return Result(**arrays, settings=settings, report=report, order=self.order)
 
     def write(
         self,
@@ -84,6 +86,9 @@ class TiledEngine(Engine):
 
         Every trace is written once, with its final value, so ranks may share one file.
         """
+        for name, source in self.inputs().items():
+            for out in outputs.values():
+                check_apart(out, source, name)
         tiling, names, workers = self.tiling, tuple(outputs), self._workers(held)
         store = None if checkpoint is None else Checkpoint(checkpoint, self._identity(data, settings, names))
 
@@ -91,11 +96,13 @@ class TiledEngine(Engine):
             compute = partial(self._piece, tiling[number], data, settings, names)
             return compute() if store is None else store.piece(f"{kind}-{number:06d}", compute)
 
-        pilots = self._pilots(settings)
-        found = map_jobs(partial(piece, "pilot", settings, ()), pilots, workers=1, label="Choosing settings")
-        shared = _shared(settings, [pilot.settings for pilot in found])
+        numbers, job = self._pilots(settings), partial(piece, "pilot", settings, ())
+        pilots = list(map_jobs(job, numbers, workers=1, label="Choosing settings"))
+        shared = self._shared(settings, pilots)
         blends = {name: _Blend(out) for name, out in outputs.items() if out is not None}
         merger, raised = ReportMerger(self.shape[:2], len(tiling)), np.zeros(len(tiling), bool)
+        for number, pilot in zip(numbers, pilots, strict=True):
+            merger.add_doubts(tiling[number], pilot.report)
         job = partial(piece, "tile", shared, names)
         with closing(map_jobs(job, range(len(tiling)), workers=workers, label="Sub-arrays")) as pieces:
             for number, done in enumerate(pieces):
@@ -105,16 +112,17 @@ class TiledEngine(Engine):
                 merger.add(tile, done.report)
                 raised[number] = shared.loading is not None and done.settings.loading != shared.loading
         if len(tiling) == 1:
-            shared = _shared(settings, [done.settings])
+            shared = self._shared(settings, [done])
         findings = (
             f"{len(tiling)} sub-arrays of {tiling.size} stations, at most {tiling.step} apart.",
-            *[f"Sub-arrays {runs(raised)} needed more loading than the rest."] * bool(raised.any()),
+            *[f"Sub-arrays {runs(raised)} needed a loading of their own."] * bool(raised.any()),
+            *self.findings,
         )
         return Outcome(shared, merger.merged(findings, self._beyond(data, outputs)))
 
     def _workers(self, held: int) -> int:
         """As many threads as fit in memory beside `held` bytes. If none does, the job is refused."""
-        size, nt = self.tiling.size, self.shape[-1]
+        size, nt = int(self.tiling.sizes.max()), self.shape[-1]
         free = least_over_ranks(available_memory())
         each = array_memory(size, nt, self.step)
         if each + held > free:
@@ -133,10 +141,16 @@ class TiledEngine(Engine):
 
     def _pilots(self, settings: Settings) -> list[int]:
         """The tiles on which the shared choices are made."""
-        if settings.loading is not None and settings.tau is not None:
+        if all(getattr(settings, name) is not None for name in self.shared):
             return []
         tiles, count = len(self.tiling), pilot_count(len(self.tiling))
         return [(2 * k + 1) * tiles // (2 * count) for k in range(count)]
+
+    def _shared(self, given: Settings, pilots: list[Piece]) -> Settings:
+        """The choices of the pilot with the most loading, since too little harms far more than too much."""
+        cautious = max((pilot.settings for pilot in pilots), key=_loading, default=given)
+        found = {name: getattr(cautious, name) for name in self.shared if getattr(given, name) is None}
+        return replace(given, **found)
 
     def _piece(self, tile: Tile, data: Array, settings: Settings, names: Sequence[str]) -> Piece:
         try:
@@ -193,11 +207,3 @@ class _Blend:
 
 def _loading(settings: Settings) -> float:
     return float(np.max(settings.loading or 0.0))
-
-
-def _shared(given: Settings, pilots: list[Settings]) -> Settings:
-    """The choices of the pilot with the most loading, since too little harms far more than too much."""
-    if not pilots:
-        return given
-    cautious = max(pilots, key=_loading)
-    return replace(given, **{name: getattr(cautious, name) for name in _SHARED})

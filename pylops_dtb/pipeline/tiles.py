@@ -54,45 +54,68 @@ class Tiling:
         be whole or in order, but must lie between the first station and the last.
     stations, size, step : int
         Stations in the line, in a stretch, and from one stretch's start to the next.
+    ends : tuple of int, optional
+        Stations in the first and the last stretch, where a spread that stops rolling records longer offsets.
+        Such a stretch serves all its traces.
     """
 
-    def __init__(self, sources: Array, receivers: Array, stations: int, size: int, step: int) -> None:
+    def __init__(
+        self,
+        sources: Array,
+        receivers: Array,
+        stations: int,
+        size: int,
+        step: int,
+        ends: tuple[int, int] = (0, 0),
+    ) -> None:
         self.sources = sources
         self.receivers = np.broadcast_to(receivers, (len(sources), receivers.shape[-1]))
-        self.stations, self.size, self.step = stations, min(size, stations), step
-        spare = stations - self.size
-        starts = np.rint(np.linspace(0, spare, -(-spare // step) + 1))
+        self.stations, self.size, self.step, self.ends = stations, min(size, stations), step, ends
+        spare, head, tail = stations - self.size, *(max(end, self.size) for end in ends)
         self.reach = self.size - step if spare else stations - 1
+        starts = np.rint(np.linspace(0, spare, -(-spare // step) + 1))
+        inner = [(a, a + self.size - 1) for a in starts if head - self.size < a < stations - tail]
+        spans = [(0, head - 1), *inner, (stations - tail, stations - 1)]
+        if max(head, tail) >= stations:
+            spans = [(0, stations - 1)]
         # A stretch without traces has no share in any, so dropping it changes no weight.
-        self._starts = np.array([start for start in starts if len(self._inside(start)[0])])
+        self._spans = np.array([span for span in spans if len(self._inside(*span)[0])], float)
 
     def __len__(self) -> int:
-        return len(self._starts)
+        return len(self._spans)
 
     def __getitem__(self, number: int) -> Tile:
-        start = self._starts[number]
-        shots, channels = self._inside(start)
+        starts, stops = self._spans.T
+        start, stop = self._spans[number]
+        shots, channels = self._inside(start, stop)
         near, far = np.sort([self.sources[shots], self.receivers[shots, channels]], axis=0)
-        neighbours = self._starts[abs(self._starts - start) < self.size]
-        total = sum(self._trust(other, near, far) for other in neighbours)
-        weights = self._trust(start, near, far) / total * (far - near <= self.reach)
-        before = self._starts[number - 1] if number else -np.inf
-        after = self._starts[number + 1] if number + 1 < len(self) else np.inf
-        seen, final = far <= before + self.size - 1, near < after
-        return Tile(number, start, start + self.size - 1, shots, channels, weights, seen, final)
+        neighbours = self._spans[(starts <= stop) & (stops >= start)]
+        total = np.sum([_trust(a, b, near, far) for a, b in neighbours], axis=0)
+        weights = _trust(start, stop, near, far) / total * self._served(near, far)
+        seen = far <= (stops[number - 1] if number else -np.inf)
+        final = near < (starts[number + 1] if number + 1 < len(self) else np.inf)
+        return Tile(number, start, stop, shots, channels, weights, seen, final)
+
+    @property
+    def sizes(self) -> Array:
+        """Stations in each stretch."""
+        return np.diff(self._spans)[:, 0].astype(int) + 1
 
     def beyond(self, shot: int) -> Array:
         """For each channel of a shot, whether its offset is past the reach."""
-        return abs(self.receivers[shot] - self.sources[shot]) > self.reach
+        source, receivers = self.sources[shot], self.receivers[shot]
+        return ~self._served(np.minimum(source, receivers), np.maximum(source, receivers))
 
-    def _inside(self, start: float) -> tuple[Array, Array]:
-        stop = start + self.size - 1
+    def _served(self, near: Array, far: Array) -> Array:
+        return (far - near <= self.reach) | (far < self.ends[0]) | (near >= self.stations - self.ends[1])
+
+    def _inside(self, start: float, stop: float) -> tuple[Array, Array]:
         shots = np.flatnonzero((self.sources >= start) & (self.sources <= stop))
         rows, channels = np.nonzero((self.receivers[shots] >= start) & (self.receivers[shots] <= stop))
         return shots[rows], channels
 
-    def _trust(self, start: float, near: Array, far: Array) -> Array:
-        """It rises smoothly from the ends of a stretch, where the false events start, to its middle."""
-        stop = start + self.size - 1
-        rise = np.sin(np.pi / 2 * (np.array([near - start, stop - far]) + 0.5) / self.size) ** 2
-        return np.where((near >= start) & (far <= stop), rise.prod(axis=0), 0.0)
+
+def _trust(start: float, stop: float, near: Array, far: Array) -> Array:
+    """It rises smoothly from the ends of a stretch, where the false events start, to its middle."""
+    rise = np.sin(np.pi / 2 * (np.array([near - start, stop - far]) + 0.5) / (stop - start + 1)) ** 2
+    return np.where((near >= start) & (far <= stop), rise.prod(axis=0), 0.0)
