@@ -15,16 +15,12 @@ _MATRICES_HELD = 3.5  # at once, with room for the block rows in hand
 
 def mass_matrix(samples: Array) -> Array:
     """PᵀP, the inner products of the first n primary snapshots, from even samples ``(2n, m, m)``."""
-    return _block_rows(samples, lambda i, j: (samples[i + j] + samples[abs(i - j)]) / 2)
+    return _block_rows(samples, lambda i, j: [i + j, i - j])
 
 
 def stiffness_matrix(samples: Array) -> Array:
     """Pᵀ𝒫P, the same inner products with the propagator 𝒫 between the snapshots."""
-
-    def row(i: int, j: Array) -> Array:
-        return samples[abs(np.array([i + j + 1, i + j - 1, i - j + 1, i - j - 1]))].mean(axis=0)
-
-    return _block_rows(samples, row)
+    return _block_rows(samples, lambda i, j: [i + j + 1, i + j - 1, i - j + 1, i - j - 1])
 
 
 def block_cholesky(matrix: Array, m: int, rotations: Array | None = None) -> Array:
@@ -70,11 +66,12 @@ def positive_root(block: Array, sample: int) -> Array:
     return compose(np.sqrt(values), vectors)
 
 
-def _block_rows(samples: Array, row: Callable[[int, Array], Array]) -> Array:
+def _block_rows(samples: Array, lags: Callable[[int, Array], list[Array]]) -> Array:
+    """The matrix whose block (i, j) is the mean of the samples at `lags`, with D_(−k) = D_k."""
     n, m = len(samples) // 2, samples.shape[-1]
     matrix = np.empty((n, m, n, m))
     for i in range(n):
-        matrix[i] = row(i, np.arange(n)).swapaxes(0, 1)
+        matrix[i] = samples[np.abs(lags(i, np.arange(n)))].mean(axis=0).swapaxes(0, 1)
     return matrix.reshape(n * m, n * m)
 
 
