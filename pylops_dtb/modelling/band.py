@@ -1,5 +1,6 @@
 """The frequencies at which Green's functions are kept, and the ways to them and back."""
 
+from dataclasses import dataclass
 from math import ceil, floor
 
 import numpy as np
@@ -9,10 +10,20 @@ from ..core import Survey
 from ..core.checks import Array
 from .clock import Spectrum, fade, interpolation_filter, solver_frequency, wavelet_span
 
-_LEVEL = 1e-3  # of the wavelet's peak amplitude, at which the band ends
-_PERIOD = 1.2  # of the discrete Fourier transform, over the record's length
-_WRAP = 1e-2  # what the complex frequency leaves of an echo that comes one period late
 _EDGE = 4  # frequencies over which the band fades out
+
+
+@dataclass(frozen=True)
+class Accuracy:
+    """Where Born modelling cuts its corners."""
+
+    level: float  # of the wavelet's peak amplitude, at which the band ends
+    period: float  # of the discrete Fourier transform, over the record's length
+    wrap: float  # what the complex frequency leaves of an echo that comes one period late
+    tolerance: float  # of a skeleton, at the wavelet's peak frequency
+
+
+ACCURACY = {"float32": Accuracy(1e-3, 1.2, 1e-2, 1e-4), "float64": Accuracy(1e-4, 1.6, 2e-3, 1e-6)}
 
 
 class Band:
@@ -41,19 +52,19 @@ class Band:
         The frequencies at which the solver's fields answer to `omega`.
     """
 
-    def __init__(self, survey: Survey, step: float, highest: float) -> None:
+    def __init__(self, survey: Survey, step: float, highest: float, accuracy: Accuracy) -> None:
         dt, (wav, onset) = survey.dt, wavelet_span(survey, 1e-6)
         self._nt, self._first = survey.nt, min(floor((onset - survey.t0) / dt) - 4, survey.nt - 8)
         origin, count = survey.t0 + self._first * dt, survey.nt - self._first
-        self._size = fft.next_fast_len(ceil(_PERIOD * count) + 8, real=True)
-        damping = -np.log(_WRAP) / (self._size * dt)
+        self._size = fft.next_fast_len(ceil(accuracy.period * count) + 8, real=True)
+        damping = -np.log(accuracy.wrap) / (self._size * dt)
         self._undamp = np.exp(damping * dt * np.arange(max(-self._first, 0), count))
         self.duration = count * dt
 
         real = 2 * np.pi * np.arange(self._size) / (self._size * dt)
         damped = wav * np.exp(-damping * dt * np.arange(len(wav)))
         spectrum = dt * Spectrum(len(wav), real * dt)(damped[:, None])[:, 0] * interpolation_filter(real, dt)
-        strong = (abs(spectrum) >= _LEVEL * abs(spectrum).max()) & (real <= highest)
+        strong = (abs(spectrum) >= accuracy.level * abs(spectrum).max()) & (real <= highest)
         size = np.flatnonzero(strong).max(initial=0) + _EDGE
         size = min(size, np.count_nonzero(real < 1.8 / step))
         self.omega = real[:size] - 1j * damping

@@ -11,14 +11,12 @@ from ..core import InputError, Survey
 from ..core.checks import Array
 from ..core.jobs import checkpoint, least_over_ranks, map_jobs, worker_count
 from ..core.memory import available_memory, require_memory
-from .band import Band
+from .band import ACCURACY, Band
 from .patches import Box, Pairs, Patch, audible_patches, box_shape, box_size, enclosing
 from .propagator import Propagator, Shot, stepping_bytes
 from .skeleton import Skeleton, decompose
 
 Result = TypeVar("Result")
-
-_TOLERANCE = 3e-4  # of a skeleton, at the wavelet's peak frequency
 
 
 class Greens:
@@ -40,8 +38,9 @@ class Greens:
     ) -> None:
         self._propagator, self._workers = propagator, workers
         model, mesh, dtype = propagator.model, propagator.mesh, propagator.dtype
+        self._accuracy = ACCURACY[dtype.name]
         carried = 2 * np.pi * model.velocity.min() / (2.5 * max(model.spacing))
-        self.band, self.pairs = Band(survey, propagator.step, carried), Pairs.of(survey)
+        self.band, self.pairs = Band(survey, propagator.step, carried, self._accuracy), Pairs.of(survey)
         patches = audible_patches(mesh, self.pairs, model.velocity.max() * self.band.duration)
         self._threads = -int(least_over_ranks(-worker_count(workers)))
         self._half = self._budget(memory, survey, patches) / 2
@@ -165,7 +164,8 @@ class Greens:
         spectra = {}
         for k, box in boxes.items():
             inside = (slice(a.start - b.start, a.stop - b.start) for a, b in zip(box, whole, strict=True))
-            parts = self._fourier @ readings[:, *inside].reshape(len(looks), -1)
+            first = np.searchsorted(looks, shot.arrival(box))
+            parts = self._fourier[:, first:] @ readings[first:, *inside].reshape(-1, box_size(box))
             spectra[k] = parts.reshape(-1, 2, box_size(box))
         direct = self._fourier @ shot.traces[looks - 1, 1:]
         return spectra, (direct[::2] + 1j * direct[1::2]).T
@@ -173,7 +173,7 @@ class Greens:
     def _skeletons(self, patch: Patch, fields: list[Array]) -> list[Skeleton]:
         # Where the wavelet is weak the fields need fewer digits.
         strength = abs(self.band.wavelet) / abs(self.band.wavelet).max()
-        tolerances = _TOLERANCE / np.maximum(strength, 1e-2)
+        tolerances = self._accuracy.tolerance / np.maximum(strength, 1e-2)
         group, rank, skeletons = max(4, 64 // len(fields)), 8, []
         for first in range(0, len(strength), group):
             checkpoint()

@@ -18,7 +18,7 @@ RADIUS = len(DIFFERENCE)
 # The pressure's mirror image in the surface has this sign. An absorbing top has none.
 MIRROR = {"rigid": 1, "free": -1, "absorbing": 0}
 
-MEDIUM_POINTS = 6  # of the polynomial that takes a model to the half points
+_MEDIUM_POINTS = 8  # of the polynomial that takes a model to the half points
 
 # Absorbing layers: least thickness in cells by dimension, mean loss in nepers a cell, power of the profile,
 # and the loss in nepers that the most oblique direct wave must suffer on its way in and out.
@@ -56,6 +56,23 @@ class Axis:
     def shares(self) -> Array:
         """The part of a cell that each node owns: half on a mirror."""
         return np.where((np.arange(self.size) == 0) & (self.mirror != 0), 0.5, 1.0)
+
+    def taps(self, coordinates: Array, staggered: bool = False) -> tuple[Array, Array]:
+        """Points and weights that interpolate the pressure, or if `staggered` the flow along this axis."""
+        points, weights = _lagrange(self.index(coordinates) - 0.5 * staggered, 2 * RADIUS)
+        if not self.mirror:
+            return points, weights
+        sign = -self.mirror if staggered else self.mirror
+        if sign < 0 and not staggered:
+            weights[points == 0] = 0
+        weights[coordinates < 0] = 0
+        return np.where(points < 0, -points - staggered, points), np.where(
+            points < 0, sign * weights, weights
+        )
+
+    def reading(self, coordinates: Array, staggered: bool) -> csr_array:
+        """`taps` as a matrix."""
+        return _rows(*self.taps(coordinates, staggered), self.size)
 
     def difference(self) -> csr_array:
         """The derivative from nodes to half points, of a function that is even about the surface."""
@@ -106,24 +123,16 @@ class Mesh:
     def resampling(self, model: Model, staggered: int | None = None) -> list[csr_array]:
         """A matrix for each axis, from the model's grid to the nodes or to the half points of one axis."""
         return [
-            interpolation((axis.points(0.5 * (i == staggered)) - origin) / axis.step, size, MEDIUM_POINTS)
+            _rows(
+                *_lagrange((axis.points(0.5 * (i == staggered)) - origin) / axis.step, _MEDIUM_POINTS), size
+            )
             for i, (axis, origin, size) in enumerate(zip(self.axes, model.origin, model.shape, strict=True))
         ]
 
     def sampling(self, positions: Array) -> csr_array:
         """The matrix that reads the flattened pressure at `positions`. Its transpose spreads a source."""
-        factors = []
-        for axis, index in zip(self.axes, self.index(positions), strict=True):
-            nodes, weights = _lagrange(index, 2 * RADIUS)
-            if axis.mirror:
-                weights = weights * np.where(nodes < 0, axis.mirror, 1) * ((nodes != 0) | (axis.mirror > 0))
-            factors.append((abs(nodes), weights))
+        factors = [axis.taps(x) for axis, x in zip(self.axes, positions, strict=True)]
         return _tensor_rows(factors, self.shape)
-
-
-def interpolation(index: Array, size: int, points: int) -> csr_array:
-    """Polynomial interpolation at fractional indices, of samples that continue by their end values."""
-    return _rows(*_lagrange(index, points), size)
 
 
 def local_values(model: Model, positions: Array) -> csr_array:
@@ -173,6 +182,7 @@ def _tensor_rows(factors: list[tuple[Array, Array]], shape: tuple[int, ...]) -> 
 
 
 def _rows(columns: Array, weights: Array, size: int) -> csr_array:
+    """A matrix from each row's columns and weights. Past its ends a vector continues by its end values."""
     rows, columns, weights = np.broadcast_arrays(np.arange(len(columns))[:, None], columns, weights)
     matrix = csr_array(
         (weights.ravel(), (rows.ravel(), columns.ravel().clip(0, size - 1))), (len(rows), size)

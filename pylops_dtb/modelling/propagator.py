@@ -40,7 +40,7 @@ class Propagator:
         limit = 1 / (fastest * sum(map(abs, DIFFERENCE)) * np.linalg.norm(1 / np.array(model.spacing)))
         self.step = self._stable(min(_COURANT * float(limit), longest_step))
         self.damping = [fastest * axis.absorption() for axis in mesh.axes]
-        self.nodes_per_step = np.array([_group_speed(fastest * self.step / h) for h in model.spacing])
+        self.nodes_per_step = [_group_speed(fastest * self.step / h) for h in model.spacing]
         self.unit = float(np.median(self.modulus))  # keeps the loop's numbers near one
         self.padded = padded_shape(mesh)
         self.arrays = self._coefficients(fastest)
@@ -131,11 +131,17 @@ class Shot:
     ) -> None:
         mesh, dtype, source = propagator.mesh, propagator.dtype, source[:, None]
         self._propagator, self._taken, self._steps = propagator, 0, len(pulse)
-        self._source = mesh.index(source)[:, 0]
+        self._stride = int(
+            np.clip(_UPDATES_PER_CALL // prod(propagator.padded), 1, max(16, len(pulse) // 40))
+        )
+        self._speed, self._shape = propagator.nodes_per_step, mesh.shape
+        # A numerical front has a precursor, whose width grows as the cube root of the time.
+        self._fringe = dtype.itemsize / 4 * (6 + 1.5 * len(pulse) ** (1 / 3))
+        self._source = mesh.index(source)[:, 0].tolist()
         heard = mesh.index(receivers)
         if watched is not None:
             heard = np.hstack([heard, [(nodes.start, nodes.stop) for nodes in watched]])
-        self._heard = heard.min(axis=1), heard.max(axis=1)
+        self._heard = [(float(x.min()), float(x.max())) for x in heard]
         self._inside = tuple(slice(HALO, HALO + n) for n in mesh.shape)
 
         # Weighting the source by σc, node by node, makes it the exact transpose of a receiver.
@@ -165,27 +171,31 @@ class Shot:
         scaled = self._fields[f"v_{axis_names(medium.model.ndim)[axis]}"][0][self._inside]
         return scaled.astype(float) * medium.mesh.axes[axis].step / (medium.unit * medium.step)
 
+    def arrival(self, box: tuple[slice, ...]) -> float:
+        """The number of steps before which the field in `box` is zero."""
+        gaps = [max(side.start - x, x - side.stop) for side, x in zip(box, self._source, strict=True)]
+        return max((gap - self._fringe) / speed for gap, speed in zip(gaps, self._speed, strict=True))
+
     def advance(self, until: int) -> None:
         """Step on until `until` steps have been taken."""
-        stride = int(
-            np.clip(_UPDATES_PER_CALL // prod(self._propagator.padded), 1, max(16, self._steps // 40))
-        )
         while self._taken < until:
             checkpoint()
-            stop = min(until, self._taken + stride)
-            self._loop.run(self._taken, stop, *self._live_nodes(self._taken, stop))
+            stop = min(until, self._taken + self._stride)
+            self._loop.run(self._taken, stop, self._live_nodes(self._taken, stop))
             self._taken = stop
 
-    def _live_nodes(self, first: int, stop: int) -> tuple[Array, Array]:
-        speed, shape = self._propagator.nodes_per_step, self._propagator.mesh.shape
-        # A numerical front has a precursor, whose width grows as the cube root of the time.
-        fringe = (1 if self._propagator.dtype.itemsize == 4 else 2) * (6 + 1.5 * self._steps ** (1 / 3))
-        reached, audible = speed * stop + fringe, speed * (self._steps - first) + fringe
-        low = np.maximum(np.maximum(self._source - reached, self._heard[0] - audible), 0).astype(int)
-        high = np.minimum(np.minimum(self._source + reached, self._heard[1] + audible) + 1, shape).astype(int)
-        low[-1] -= low[-1] % HALO
-        high[-1] += -high[-1] % HALO
-        return low, high
+    def _live_nodes(self, first: int, stop: int) -> list[tuple[int, int]]:
+        # Plain floats: this runs between all calls of the loop, while the other shots wait for the GIL.
+        bounds = []
+        for x, (near, far), speed, size in zip(
+            self._source, self._heard, self._speed, self._shape, strict=True
+        ):
+            reached, audible = speed * stop + self._fringe, speed * (self._steps - first) + self._fringe
+            bounds.append(
+                (int(max(x - reached, near - audible, 0)), int(min(x + reached, far + audible, size - 1)) + 1)
+            )
+        top, bottom = bounds.pop()
+        return [*bounds, (top - top % HALO, bottom + -bottom % HALO)]
 
 
 def padded_shape(mesh: Mesh) -> tuple[int, ...]:

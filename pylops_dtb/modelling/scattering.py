@@ -7,6 +7,8 @@ With K = σc, b = c/σ, u = δ ln σ − δ ln c and G the symmetric Green's fun
 The last term is the direct wave's change, and vanishes unless the medium changes at a sensor.
 """
 
+from dataclasses import replace
+
 import numpy as np
 from scipy.sparse import csr_array
 
@@ -42,6 +44,8 @@ class Scattering:
             mesh.resampling(background),
             local_values(background, greens.pairs.positions),
         )
+        even = Mesh(tuple(replace(axis, mirror=abs(axis.mirror)) for axis in mesh.axes))
+        self._mesh_at_sensors = even.sampling(greens.pairs.positions)
         traces = len(greens.pairs.of_trace)
         self._to_traces = csr_array((np.ones(traces), greens.pairs.of_trace, np.arange(traces + 1)))
         # The fields as held carry 1/K of their own sensor, and the record that of its source alone.
@@ -55,7 +59,8 @@ class Scattering:
         u, log_k = (
             (impedance, impedance) if velocity is None else (impedance - velocity, impedance + velocity)
         )
-        terms = [self._curvature(along_each(self._to_mesh, u))]
+        u = along_each(self._to_mesh, u)
+        terms = [self._curvature(u)]
         if velocity is not None:
             terms.append(self._inertia() * along_each(self._to_mesh, velocity))
         size = max(abs(term).max() for term in terms) or 1.0  # single precision has a narrow range
@@ -74,7 +79,7 @@ class Scattering:
         total = np.zeros_like(greens.direct)
         for heard, echo in greens.map(scatter):
             total[heard] += echo
-        u, log_k = self._at_sensors @ u.ravel(), self._at_sensors @ log_k.ravel()
+        u, log_k = self._mesh_at_sensors @ u.ravel(), self._at_sensors @ log_k.ravel()
         change = (u[pairs.sources] + u[pairs.receivers]) / 2 - log_k[pairs.sources]
         spectra = size * self._modulus * greens.gain * total + change[:, None] * greens.direct
         return (self._to_traces @ greens.band.records(spectra * (greens.gain * greens.band.wavelet))).reshape(
@@ -104,14 +109,15 @@ class Scattering:
         potential *= size
         change, count = (spectra * greens.direct).real.sum(axis=1), pairs.positions.shape[1]
         at_source, at_receiver = (
-            (self._at_sensors.T @ np.bincount(ends, change, count)).reshape(model.shape)
-            for ends in (pairs.sources, pairs.receivers)
+            np.bincount(ends, change, count) for ends in (pairs.sources, pairs.receivers)
         )
+        log_k = -(self._at_sensors.T @ at_source).reshape(model.shape)
+        at_both = (self._mesh_at_sensors.T @ (at_source + at_receiver)).reshape(potential[0].shape)
         to_model = [matrix.T for matrix in self._to_mesh]
-        u = along_each(to_model, self._curvature(potential[0])) + (at_source + at_receiver) / 2
+        u = along_each(to_model, self._curvature(potential[0]) + at_both / 2)
         if not velocity:
-            return (u - at_source)[None]
-        return np.array([u - at_source, along_each(to_model, self._inertia() * potential[1]) - u - at_source])
+            return (log_k + u)[None]
+        return np.array([log_k + u, log_k - u + along_each(to_model, self._inertia() * potential[1])])
 
     def _curvature(self, u: Array) -> Array:
         """½ ∇·(b ∇u) times each node's volume: a symmetric operator."""

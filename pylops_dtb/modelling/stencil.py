@@ -68,11 +68,11 @@ class TimeLoop:
                 self._values[parameter.name] = parameter.value
         self._function = operator.cfunction
 
-    def run(self, first: int, stop: int, low: Array, high: Array) -> None:
-        """Take steps `first` to `stop` − 1 on the nodes from `low` to `high` − 1."""
+    def run(self, first: int, stop: int, bounds: list[tuple[int, int]]) -> None:
+        """Take steps `first` to `stop` − 1 on a range of nodes along each axis."""
         self._values.update(time_m=first, time_M=stop - 1)
-        for name, start, end in zip(self._names, low, high, strict=True):
-            self._values.update({f"{name}_m": HALO + int(start), f"{name}_M": HALO + int(end) - 1})
+        for name, (start, end) in zip(self._names, bounds, strict=True):
+            self._values.update({f"{name}_m": HALO + start, f"{name}_M": HALO + end - 1})
         with _floating_point_kept():
             self._function(*self._values.values())
 
