@@ -35,13 +35,17 @@ def run(arguments: argparse.Namespace) -> None:
     result = DataToBorn.from_model(background, survey).transform(data)
     print("Migrating with PyLops ...", flush=True)
     records = {"Raw": result.scattered, "Transformed": result.born}
-    images = {name: migrate(record, background, survey, niter=10) for name, record in records.items()}
+    images = {
+        f"Image of {name.lower()} data": migrate(record, background, survey, niter=6)
+        for name, record in records.items()
+    }
 
-    truth = Born(background, survey) @ np.log(model.impedance / background.impedance)
+    contrast = np.log(model.impedance / background.impedance)
+    truth = Born(background, survey) @ contrast
     print("Distance from true Born data, relative to their norm:")
     for name, record in records.items():
         print(f"  {name.lower():12} {np.linalg.norm(record - truth) / np.linalg.norm(truth):.2f}")
-    _draw(model, survey, records | {"True Born": truth}, images, arguments.output)
+    _draw(model, survey, records | {"True Born": truth}, images | {"True model": contrast}, arguments.output)
     print(f"Wrote {arguments.output}")
 
 
@@ -67,10 +71,8 @@ def _draw(
     figure = Figure(figsize=(11, 6.6), layout="constrained")
     top, bottom = figure.subplots(2, 3)
     plotting.gathers({f"{name} data": data for name, data in records.items()}, survey, clip=0.3, axes=top)
-    titled = {f"Image of {name.lower()} data": image for name, image in images.items()}
-    plotting.images(titled, model, clip=0.35, axes=bottom[:2])
-    plotting.images({"True model": model}, model, axes=bottom[2])
-    bottom[0].annotate("ghost", (560, 400), (700, 320), arrowprops={"arrowstyle": "->"})
+    plotting.images(images, model, clip=0.3, axes=bottom)
+    bottom[0].annotate("ghost", (570, 385), (700, 310), arrowprops={"arrowstyle": "->"})
     bottom[1].annotate("target", (500, 510), (660, 600), arrowprops={"arrowstyle": "->"})
     try:
         figure.savefig(path, format="png", dpi=100, metadata={"Software": _SIGNATURE})

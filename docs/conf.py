@@ -1,0 +1,52 @@
+"""Sphinx settings. The build and the pages that it writes need no network."""
+
+from importlib.metadata import version as installed_version
+
+from sphinx_gallery.sorting import ExplicitOrder
+
+project = "pylops-dtb"
+author = "The pylops-dtb developers"
+copyright = f"2026, {author}"
+release = installed_version(project)
+
+extensions = [
+    "myst_parser",
+    "numpydoc",
+    "sphinx.ext.autodoc",
+    "sphinx.ext.autosummary",
+    "sphinx.ext.mathjax",
+    "sphinx-mathjax-offline",
+    "sphinx_gallery.gen_gallery",
+]
+
+myst_enable_extensions = ["amsmath", "colon_fence", "deflist", "dollarmath"]
+myst_heading_anchors = 3
+
+# In docstrings `name` is an argument or a public name.
+default_role = "code"
+# The docstrings give the types, with their shapes and units.
+autodoc_typehints = "none"
+autodoc_member_order = "bysource"
+numpydoc_show_class_members = False
+numpydoc_class_members_toctree = False
+
+html_theme = "furo"
+html_title = project
+html_static_path = ["_static"]
+html_css_files = ["site.css"]
+html_copy_source = False
+
+# From the simplest to the most involved. The star stands for any script that is not listed.
+GALLERY = ["plot_trace.py", "plot_array.py", "plot_migration.py", "*"]
+
+sphinx_gallery_conf = {
+    "examples_dirs": "../examples",
+    "gallery_dirs": "gallery",
+    "within_subsection_order": ExplicitOrder(GALLERY),
+    "abort_on_example_error": True,
+    "download_all_examples": False,
+    "remove_config_comments": True,
+    # A cell that ends in a plotting call would print the axes that it returns.
+    "capture_repr": (),
+    "write_computation_times": False,
+}
