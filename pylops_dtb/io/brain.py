@@ -1,0 +1,110 @@
+"""Ultrasonic full and half matrices in the MATLAB layout of Bristol's BRAIN software."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from pathlib import Path
+
+import numpy as np
+
+from ..core.checks import Array, finite_array
+from ..core.errors import InputError
+from ..core.survey import Survey
+from . import matlab
+from .blocks import Overrides
+from .npy import trace_positions
+from .traces import Rows, Traces, float_type
+
+_NEEDED = ("time_data", "tx", "rx", "time", "array/el_xc")
+_SPEEDS = ("ph_velocity", "material/vel_spherical_harmonic_coeffs")
+_OPTIONAL = ("array/el_yc", "array/el_zc", "array/centre_freq", *_SPEEDS)
+
+
+@dataclass(frozen=True, eq=False)
+class _Store:
+    path: Path
+    name: str
+    data: Array  # (ntraces, nt)
+
+    @property
+    def shape(self) -> tuple[int, int]:
+        return self.data.shape[0], self.data.shape[1]
+
+    def take(self, numbers: Array) -> Array:
+        return self.data[numbers].astype(float_type(self.data.dtype), copy=False)
+
+    def save(self, path: Path, rows: Rows) -> None:
+        values = rows(np.arange(len(self.data))).astype(float_type(self.data.dtype))
+        matlab.save_changed(self.path, path, self.name, "time_data", values.T)
+
+
+def read(path: Path, given: Overrides) -> Traces:
+    """The traces of a BRAIN file."""
+    name, fields = matlab.load(path, "time_data", _NEEDED + _OPTIONAL)
+    if missing := [field.replace("/", ".") for field in _NEEDED if field not in fields]:
+        raise InputError(f"{name} in {path} has no real numbers in {', '.join(missing)}, which BRAIN saves.")
+    data, times = fields["time_data"], finite_array(fields["time"], f"time in {path}").ravel()
+    if data.shape != (len(times), fields["tx"].size) or fields["tx"].size != fields["rx"].size:
+        raise InputError(
+            f"time_data in {path} is shaped {data.shape}, but there are {len(times)} times, "
+            f"{fields['tx'].size} tx and {fields['rx'].size} rx. It needs one column for each pair."
+        )
+    elements = _elements(path, fields)
+    tx, rx = (_numbers(path, fields[side].ravel(), side, elements.shape[1]) for side in ("tx", "rx"))
+    return Traces(
+        path=path,
+        format="BRAIN",
+        encoding=f"MATLAB {'7.3' if matlab.is_hdf5(path) else '5'}, {data.dtype.name}",
+        store=_Store(path, name, data.T),
+        dt=given.dt or _interval(path, times.astype(float)),
+        t0=float(times[0]) if given.t0 is None else given.t0,
+        sources=elements[:, tx - 1],
+        receivers=elements[:, rx - 1],
+        live=np.ones(len(tx), bool),
+        headers={"tx": tx, "rx": rx},
+        velocity=_one_number(fields, *_SPEEDS),
+        frequency=_one_number(fields, "array/centre_freq"),
+    )
+
+
+def create(path: Path, records: Array, survey: Survey) -> None:
+    """Write a full matrix. The elements are points, so their edges lie at their centres."""
+    if not np.array_equal(survey.sensors, survey.receivers):
+        raise InputError("In a BRAIN file every element fires and records. Write SEG-Y or .npz instead.")
+    centres = trace_positions(survey.sensors, survey.sensors[:, :1])[0]
+    array: dict[str, Array | float] = {
+        f"el_{axis}{point}": centre for axis, centre in zip("xyz", centres, strict=True) for point in "c12"
+    }
+    size = max(8 * len(survey.wav), 4096)
+    array["centre_freq"] = np.fft.rfftfreq(size, survey.dt)[abs(np.fft.rfft(survey.wav, size)).argmax()]
+    tx, rx = np.indices(survey.shape[:2]).reshape(2, -1) + 1.0
+    data = {"time_data": records.reshape(-1, survey.nt).T, "time": survey.times[:, None]}
+    matlab.save(path, {"exp_data": {**data, "tx": tx, "rx": rx, "array": array}})
+
+
+def _elements(path: Path, fields: Mapping[str, Array]) -> Array:
+    count = fields["array/el_xc"].size
+    centres = [fields.get(f"array/el_{axis}c", np.zeros(count)).ravel() for axis in "xyz"]
+    if any(len(centre) != count for centre in centres):
+        raise InputError(f"el_xc, el_yc and el_zc in {path} have {[len(c) for c in centres]} entries.")
+    if not (abs(np.array(centres, float)) < 1e12).all():
+        raise InputError(f"Some elements in {path} have centres that are NaN or absurdly far away.")
+    return np.array(centres, float)
+
+
+def _numbers(path: Path, values: Array, side: str, count: int) -> Array:
+    if (wrong := ~np.isin(values, np.arange(1, count + 1))).any():
+        raise InputError(f"{side} in {path} holds {values[wrong][0]:g}, but the elements are 1 to {count}.")
+    return values.astype(np.int64)
+
+
+def _interval(path: Path, times: Array) -> float:
+    with np.errstate(over="ignore", invalid="ignore"):
+        dt = (times[-1] - times[0]) / max(len(times) - 1, 1)
+        if not (0 < dt < 1e6 and abs(times - times[0] - dt * np.arange(len(times))).max() <= 0.05 * dt):
+            raise InputError(f"time in {path} does not rise in even steps. Give the interval (--dt).")
+    return float(dt)
+
+
+def _one_number(fields: Mapping[str, Array], *names: str) -> float | None:
+    values = (float(fields[name].item()) for name in names if name in fields and fields[name].size == 1)
+    return next((value for value in values if 0 < value < np.inf), None)

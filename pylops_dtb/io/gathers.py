@@ -1,0 +1,112 @@
+"""The way between the traces of a file and records shaped (ns, nr, nt)."""
+
+from dataclasses import dataclass
+from math import prod
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from ..core.checks import Array, real_array
+from ..core.errors import InputError
+from ..core.memory import require_memory
+from ..core.survey import Survey
+from .files import PathLike
+from .line import Line
+from .records import write_rows
+from .traces import Traces, batches
+
+
+@dataclass(frozen=True, kw_only=True, eq=False, repr=False)
+class Gathers:
+    """The traces of a file, sorted into shots and receivers by `arrange`.
+
+    Attributes
+    ----------
+    traces : Traces
+        The file.
+    kind : str
+        ``"full array"``, ``"half matrix"``, ``"fixed spread"``, ``"moving spread"``, ``"single trace"`` or
+        ``"array without positions"``.
+    index : numpy.ndarray
+        The number of the trace for each shot and receiver, ``(ns, nr)``, or −1 if there is none.
+    sensors, receivers : numpy.ndarray or None
+        Positions in m, as in `Survey`.
+    line : Line or None
+        Where the x axis of a 2-D survey lies on the map.
+    """
+
+    traces: Traces
+    kind: str
+    index: Array
+    sensors: Array | None = None
+    receivers: Array | None = None
+    line: Line | None = None
+
+    @property
+    def shape(self) -> tuple[int, int, int]:
+        """``(ns, nr, nt)``."""
+        return self.index.shape[0], self.index.shape[1], self.traces.shape[1]
+
+    def positions(self) -> tuple[Array, Array]:
+        """`sensors` and `receivers`, or a refusal if they are missing or above the surface."""
+        if self.sensors is None or self.receivers is None:
+            raise InputError(f"{self.traces.path} gives no positions: {self.traces.unplaced}.")
+        for name, points in (("source", self.sensors), ("receiver", self.receivers)):
+            if (top := points[-1].min()) < 0:
+                raise InputError(
+                    f"{self.traces.path} puts {name}s up to {-top:g} m above the surface, which may be a "
+                    f"height on land or a depth of the wrong sign. Give their depth (--{name}-depth)."
+                )
+        return self.sensors, self.receivers
+
+    def survey(self, wav: ArrayLike, surface: str, *, wavcenter: int = 0) -> Survey:
+        """The `Survey` of these gathers, with a wavelet and a surface."""
+        sensors, receivers = self.positions()
+        spread = None if np.array_equal(sensors, receivers) else receivers
+        dt, t0 = self.traces.interval(), self.traces.t0
+        return Survey(sensors, dt, self.shape[2], wav, surface, receivers=spread, t0=t0, wavcenter=wavcenter)
+
+    def records(self, out: Array | None = None) -> Array:
+        """The samples as ``(ns, nr, nt)``, NaN where there is no trace. A half matrix is mirrored.
+
+        `out` takes them in place of a new array: a `numpy.memmap` if they do not fit in memory.
+        """
+        if out is None:
+            size = prod(self.shape) * self.traces.dtype.itemsize
+            require_memory(size, f"Reading {self.traces.path}", "Pass a numpy.memmap as out.")
+            out = np.empty(self.shape, self.traces.dtype)
+        elif out.shape != self.shape or out.dtype.kind != "f":
+            raise InputError(f"out must hold floats shaped {self.shape}, not {out.dtype} shaped {out.shape}.")
+        index = self._mirrored().ravel()
+        for slots in batches((len(index), self.shape[2])):
+            samples = self.traces.take(index[slots].clip(0))
+            samples[index[slots] < 0] = np.nan
+            out[np.unravel_index(slots, self.index.shape)] = samples
+        return out
+
+    def write(self, path: PathLike, records: ArrayLike, *, force: bool = False) -> None:
+        """Write `records` ``(ns, nr, nt)`` in the file's own order and form, as `write` does.
+
+        Traces that are marked as dead or auxiliary are copied as they are.
+        """
+        values = real_array(records, "records")
+        if values.shape != self.shape:
+            raise InputError(f"records are shaped {values.shape}, but the gathers are {self.shape}.")
+        slot = np.full(self.traces.shape[0], -1)
+        slot[self.index[self.index >= 0]] = np.flatnonzero(self.index >= 0)
+
+        def rows(numbers: Array) -> Array:
+            samples = values[np.unravel_index(slot[numbers].clip(0), self.index.shape)].astype(float)
+            if (kept := slot[numbers] < 0).any():
+                samples[kept] = self.traces.take(numbers[kept])
+            return samples
+
+        write_rows(path, rows, self.traces, force)
+
+    def _mirrored(self) -> Array:
+        return (
+            np.where(self.index < 0, self.index.T, self.index) if self.kind == "half matrix" else self.index
+        )
+
+    def __repr__(self) -> str:
+        return f"Gathers({self.kind!r}, shape={self.shape})"

@@ -1,0 +1,101 @@
+"""Finding the traces of one file in another, such as the data's in a reference."""
+
+import warnings
+from dataclasses import replace
+
+import numpy as np
+
+from ..core.checks import Array
+from ..core.errors import DataWarning, InputError
+from .gathers import Gathers
+from .points import nearest, spacing
+from .traces import Traces
+
+
+def match(gathers: Gathers, other: Traces) -> Gathers:
+    """The traces of `other` that have the positions of `gathers`, as gathers of the same shape.
+
+    They are found within a tenth of the receiver spacing, directly or by reciprocity, and `other` may hold
+    more. Only a NumPy array with no positions goes by its order.
+
+    Raises
+    ------
+    InputError
+        If traces are lacking, or the clocks differ.
+    """
+    check_clocks(gathers.traces, other)
+    if gathers.sensors is None or gathers.receivers is None or other.sources is None:
+        index = _in_order(gathers, other)
+    elif gathers.index.size == other.shape[0] == 1:
+        index = np.zeros((1, 1), int)
+    else:
+        index = _by_position(gathers, gathers.sensors, gathers.receivers, other)
+    return replace(gathers, traces=other, index=index)
+
+
+def check_clocks(ours: Traces, theirs: Traces) -> None:
+    """Refuse two files whose samples lie at different times."""
+    dt, nt = ours.interval(), ours.shape[1]
+    step = theirs.dt or dt
+    if theirs.shape[1] != nt or abs(step - dt) * nt > 0.01 * dt or abs(theirs.t0 - ours.t0) > 0.01 * dt:
+        raise InputError(
+            f"{theirs.path} has {theirs.shape[1]} samples {step:g} s apart from {theirs.t0:g} s, but "
+            f"{ours.path} has {nt} samples {dt:g} s apart from {ours.t0:g} s. Both need the same clock."
+        )
+
+
+def _in_order(gathers: Gathers, other: Traces) -> Array:
+    ours, size = gathers.traces, gathers.index.size
+    if size == 1 or (other.sources is None and "tx" in other.headers):
+        grid = (other.shape[0], 1) if size == 1 else (other.headers["tx"].max(), other.headers["rx"].max())
+        if grid != gathers.index.shape:
+            raise InputError(
+                f"{other.path} holds {grid[0]} × {grid[1]} traces, but {ours.path} holds "
+                f"{gathers.shape[0]} × {gathers.shape[1]}."
+            )
+        return np.arange(size).reshape(grid)
+    lacking = other if other.sources is None else ours
+    raise InputError(f"Traces are matched by position, but {lacking.path} has none: {lacking.unplaced}.")
+
+
+def _by_position(gathers: Gathers, sensors: Array, receivers: Array, other: Traces) -> Array:
+    spread = receivers if receivers.ndim == 3 else receivers[:, None]
+    wanted = np.array(np.broadcast_arrays(sensors[:, :, None], spread)).reshape(2, len(spread), -1)
+    numbers, offered = np.flatnonzero(other.live), _in_frame(gathers, other)
+    reach, swapped = 0.1 * min(spacing(spread[:, 0]), 100.0), np.zeros(len(numbers))
+    # Reciprocity swaps the depths too, so it only serves if they are equal.
+    if np.allclose(offered[0, -1], offered[1, -1]):
+        numbers, swapped = np.r_[numbers, numbers], np.r_[swapped, swapped + reach]
+        offered = np.concatenate([offered, offered[::-1]], axis=2)
+    found = nearest(_keys(offered, swapped), _keys(wanted, np.zeros(wanted.shape[-1])))[1]
+    miss = offered[..., found] - wanted
+    distance = np.linalg.norm(miss[:, :-1], axis=1).max(axis=0)
+    if (lost := (distance > reach) & (gathers.index.ravel() >= 0)).any():
+        slot = np.argmax(lost)
+        raise InputError(
+            f"{other.path} lacks {lost.sum()} of the {(gathers.index >= 0).sum()} traces of "
+            f"{gathers.traces.path}, such as trace {gathers.index.flat[slot] + 1}, with its source at "
+            f"x = {wanted[0, 0, slot]:.10g} m and its receiver at {wanted[1, 0, slot]:.10g} m. The nearest "
+            f"lies {distance[slot]:.6g} m off. Both files need the same coordinates."
+        )
+    if (deeper := abs(miss[:, -1, distance <= reach]).max()) > reach and offered[:, -1].any():
+        message = f"The depths in {other.path} differ from those of the data by up to {deeper:.3g} m."
+        warnings.warn(message, DataWarning, stacklevel=3)
+    return np.where(distance <= reach, numbers[found], -1).reshape(gathers.index.shape)
+
+
+def _keys(pairs: Array, swapped: Array) -> Array:
+    """Places on the map decide. Depths, which are often unset, and reciprocity only break ties."""
+    return np.vstack([*pairs[:, :-1], 1e-2 * pairs[:, -1], 0.5 * swapped])
+
+
+def _in_frame(gathers: Gathers, other: Traces) -> Array:
+    """The live sources and receivers of `other`, ``(2, ndim, n)``, in the coordinates of `gathers`."""
+    if not other.live.any():
+        raise InputError(f"Every trace of {other.path} is marked as dead or auxiliary (bytes 29–30).")
+    points = np.array([other.sources, other.receivers])[..., other.live]
+    if gathers.kind == "single trace":
+        raise InputError(f"{gathers.traces.path} holds one trace, but {other.path} holds {other.shape[0]}.")
+    if gathers.line is None:
+        return points
+    return np.array([[gathers.line.along(side), side[2]] for side in points])

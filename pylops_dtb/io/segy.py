@@ -1,0 +1,163 @@
+"""SEG-Y, revisions 0 to 2."""
+
+import re
+import struct
+from dataclasses import dataclass, replace
+from pathlib import Path
+
+from ..core.errors import InputError
+from .blocks import Blocks, Overrides
+from .files import read_bytes
+from .samples import KINDS, describe
+from .traces import Traces
+
+_PAGE = 3200  # Bytes in a text header.
+_MOST_PAGES = 10_000
+_END_TEXT = re.compile(r"\(\(\s*seg\s*:\s*end\s*text\s*\)\)", re.IGNORECASE)
+
+
+@dataclass(frozen=True)
+class _Binary:
+    """The binary header."""
+
+    raw: bytes  # The file's first 3600 bytes.
+    order: str
+
+    def word(self, byte: int, kind: str) -> int:
+        return struct.unpack_from(self.order + kind, self.raw, byte - 1)[0]
+
+    @property
+    def revision(self) -> int:
+        # The two bytes were one word until revision 2, so writers put them either way round.
+        major = self.raw[3500] or self.raw[3501]
+        return major if major <= 2 else 0
+
+    def recent(self, byte: int, kind: str) -> int:
+        """A word that came with revision 2. Older files may hold anything there."""
+        return self.word(byte, kind) if self.revision == 2 else 0
+
+    @property
+    def extensions(self) -> int:
+        # Revision 2.1 has a 16-bit count where 2.0 has a 32-bit one.
+        return self.recent(3507, "H") or (self.recent(3507, "I") if self.raw[3501] != 1 else 0)
+
+    @property
+    def interval(self) -> float:
+        precise = self.recent(3273, "d")
+        return precise if 0 < precise < 1e12 else max(self.word(3217, "h"), 0)
+
+
+def byte_order(head: bytes) -> str | None:
+    """The order in which the format code makes sense, or None if these are not the first bytes of SEG-Y."""
+    if len(head) < 3600:
+        return None
+    return next((order for order in "><" if _Binary(head, order).word(3225, "H") in (*KINDS, 4)), None)
+
+
+def has_text_header(head: bytes) -> bool:
+    """Whether the file starts with the 80-column cards of a text header, in ASCII or EBCDIC."""
+    return any(head[:1] == head[80:81] == c and b"\n" not in head[:79] for c in (b"C", b"\xc3"))
+
+
+def read(path: Path, given: Overrides) -> Traces:
+    """The traces of a SEG-Y file."""
+    binary = _binary_header(path)
+    blocks = _layout(path, binary)
+    encoding = f"revision {binary.revision}, {describe(blocks.kind, blocks.order)}"
+    return blocks.traces("SEG-Y", encoding, given, binary.word(3255, "h") == 2, binary.interval)
+
+
+def file_header(nt: int, interval: float, per_shot: int, lines: list[str]) -> bytes:
+    """The first 3600 bytes of a new big-endian file of IEEE floats in metres. `interval` is in µs."""
+    whole = abs(interval - round(interval)) < 1e-9 * interval and interval < 2**15
+    revision = 1 if whole and nt < 2**15 else 2
+    last = "SEG Y REV1" if revision == 1 else "SEG-Y_REV2.0"
+    cards = [*lines, *[""] * (38 - len(lines)), last, "END TEXTUAL HEADER"]
+    head = bytearray("".join(f"C{n:2} {card:76.76}" for n, card in enumerate(cards, 1)).encode("cp037"))
+    head += bytes(400)
+    values = [
+        (3213, "h", per_shot if per_shot < 2**15 else 0),
+        (3217, "h", round(interval) if interval < 2**15 - 1 else 0),
+        (3221, "H", nt if nt < 2**16 else 0),
+        *((3225, "h", 5), (3255, "h", 1), (3501, "B", revision), (3503, "h", 1)),
+        *([(3269, "i", nt), (3273, "d", interval), (3297, "i", 0x01020304)] if revision == 2 else []),
+    ]
+    for byte, kind, value in values:
+        struct.pack_into(f">{kind}", head, byte - 1, value)
+    return bytes(head)
+
+
+def _binary_header(path: Path) -> _Binary:
+    head = read_bytes(path, 0, 3600)
+    if len(head) < 3600:
+        raise InputError(f"{path} is cut short: it has {len(head)} bytes, and SEG-Y's headers take 3600.")
+    order = byte_order(head)
+    if order is None:
+        raise InputError(
+            f"{path} starts like SEG-Y, but its sample format (bytes 3225–3226) is "
+            f"{_Binary(head, '>').word(3225, 'H')}, which the standard does not define."
+        )
+    binary = _Binary(head, order)
+    if binary.word(3225, "H") == 4:
+        raise InputError(f"{path} has obsolete fixed-point samples with gain (format 4). Save it as floats.")
+    if head[3296:3300] in (b"\2\1\4\3", b"\3\4\1\2"):
+        raise InputError(f"{path} has its bytes swapped in pairs. Save it as big-endian or little-endian.")
+    return binary
+
+
+def _layout(path: Path, binary: _Binary) -> Blocks:
+    """The first layout that the headers allow and that the file bears out."""
+    size, stated = path.stat().st_size, binary.recent(3513, "Q")
+    trailers = binary.recent(3529, "i")
+    end, faults = size - _PAGE * max(trailers, 0), []
+    for start in _starts(path, binary):
+        if start >= end:
+            faults.append(f"holds no traces: its headers take {start + size - end} bytes, and it has {size}")
+            continue
+        own = _Binary(read_bytes(path, start, 240).ljust(240, b"\0"), binary.order).word(115, "H")
+        for nt in filter(None, dict.fromkeys((binary.recent(3269, "I") or binary.word(3221, "H"), own))):
+            blocks = Blocks(
+                path=path,
+                start=start,
+                end=end,
+                nt=nt,
+                kind=KINDS[binary.word(3225, "H")],
+                order=binary.order,
+                header_size=240 * (1 + binary.extensions),
+            )
+            if stated and trailers < 0:
+                blocks = replace(blocks, end=min(end, start + stated * blocks.stride))
+            fault = blocks.fault()
+            if not fault and blocks.shape[0] < stated:
+                fault = f"is cut short: it states {stated} traces, but holds {blocks.shape[0]}"
+            if not fault:
+                return blocks
+            faults.append(fault)
+    raise InputError(f"{path} {faults[0] if faults else 'states no number of samples in any header'}.")
+
+
+def _starts(path: Path, binary: _Binary) -> list[int]:
+    """Where the first trace may be."""
+    if (offset := binary.recent(3521, "Q")) >= 3600:
+        return [offset]
+    pages = binary.word(3505, "h")
+    if pages == -1:
+        pages = _count_pages(path) or -1
+    # In revision 0 the count's bytes are free, yet some writers use them.
+    counts = [pages] * (pages >= 0) + [0] * (binary.revision == 0 and pages != 0)
+    if not counts:
+        raise InputError(
+            f"{path} gives {pages} as its number of text headers (bytes 3505–3506), and no "
+            f"((SEG: EndText)) closes them within {_MOST_PAGES} pages."
+        )
+    return [3600 + _PAGE * count for count in counts]
+
+
+def _count_pages(path: Path) -> int | None:
+    for count in range(_MOST_PAGES):
+        start = read_bytes(path, 3600 + _PAGE * count, 80)
+        if any(_END_TEXT.search(start.decode(code)) for code in ("latin-1", "cp037")):
+            return count + 1
+        if not start:
+            break
+    return None

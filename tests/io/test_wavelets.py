@@ -1,0 +1,116 @@
+"""Wavelets as people save them."""
+
+import numpy as np
+import pytest
+from support.seismic_files import write_segy
+
+from pylops_dtb import InputError, io
+
+DT = 0.004
+
+
+def pulse(t):
+    return (1 - 2 * (np.pi * 15 * t) ** 2) * np.exp(-((np.pi * 15 * t) ** 2))
+
+
+TIMES = DT * np.arange(51)
+WAV = pulse(TIMES - 0.1)
+
+
+def rows(form, times=TIMES):
+    return "".join(
+        form.format(n=n, t=t, ms=1e3 * t, a=a) for n, (t, a) in enumerate(zip(times, WAV, strict=True))
+    )
+
+
+def read(tmp_path, text, encoding="utf-8", dt=DT):
+    (tmp_path / "w").write_bytes(text.encode(encoding))
+    return io.read_wavelet(tmp_path / "w", dt)
+
+
+FORMS = {
+    "one column": rows("{a:.8e}\n"),
+    "one row": rows("{a:.8f}, "),
+    "a list": "[" + rows("{a:.8f}, ") + "]",
+    "decimal commas": rows("{a:.8f}\r\n").replace(".", ","),
+    "blank lines": "\n\n" + rows("{a:.8f}\n\n"),
+    "old line ends": rows("{a:.8f}\r"),
+    "Fortran": rows("  {a:.8E}\n").replace("E", "D"),
+    "typeset minus": rows("{a:.8f}\n").replace("-", "−"),
+    "comments": "# 15 Hz, dt = 4 ms\n% made in 2024\n" + rows("{a:.8f} # sample {n}\n"),
+    "title": "15 Hz Ricker\n2024-03-01\n\namplitude\n---------\n" + rows("{a:.8f}\n") + "END\n",
+    "spaces": rows("{t:8.3f} {a:14.8f}\n"),
+    "tabs and decimal commas": rows("{t:.3f}\t{a:.8f}\n").replace(".", ","),
+    "spaces and decimal commas": rows("{t:.3f} {a:.8f}\n").replace(".", ","),
+    "commas": "time,amplitude\n" + rows("{t:.3f},{a:.8f}\n"),
+    "semicolons": "sep=;\nZeit (ms);Amplitude;\n" + rows("{ms:.1f};{a:.8f};\n").replace(".", ",") + ";;\n",
+    "quotes": '"t","a"\n' + rows('"{t:.3f}"|"{a:.8f}"\n').replace(".", ",").replace("|", ","),
+    "milliseconds": rows("{ms:.0f} {a:.8f}\n"),
+    "pandas": ",time,amplitude\n" + rows("{n},{t:.3f},{a:.8f}\n"),
+    "sample numbers": "sample,amplitude\n" + rows("{n},{a:.8f}\n"),
+    "amplitude first": rows("{a:.8f} {t:.3f}\n"),
+    "falling times": "".join(rows("{t:.3f} {a:.8f}\n").splitlines(True)[::-1]),
+}
+
+
+@pytest.mark.parametrize("form", FORMS)
+def test_forms_of_text(tmp_path, form):
+    wavelet = read(tmp_path, FORMS[form])
+    assert wavelet.wavcenter == 0
+    np.testing.assert_allclose(wavelet.wav, WAV, atol=1e-7)
+
+
+@pytest.mark.parametrize("encoding", ["utf-8-sig", "utf-16", "utf-16-le", "utf-16-be", "utf-32", "cp1252"])
+def test_encodings(tmp_path, encoding):
+    for text in (FORMS["one column"], "time (µs), a\n" + rows("{ms:.0f}000, {a:.8f}\n")):
+        np.testing.assert_allclose(read(tmp_path, text, encoding).wav, WAV, atol=1e-7)
+
+
+def test_whole_numbers_with_commas_are_two_columns_only_if_the_first_counts_up(tmp_path):
+    assert read(tmp_path, "0,1\n4,25\n8,3\n").wav.tolist() == [1, 25, 3]
+    assert read(tmp_path, "0,1\n4,25\n0,3\n").wav.tolist() == [0.1, 4.25, 0.3]
+
+
+@pytest.mark.parametrize(
+    ("step", "start"), [(DT, -0.1), (0.001, -0.101), (0.0025, 0.013), (0.008, -0.104), (DT, 0.002)]
+)
+def test_times_place_and_resample_the_wavelet(tmp_path, step, start):
+    times = start + step * np.arange(round(0.21 / step))
+    np.savetxt(tmp_path / "w", np.c_[times, pulse(times - start - 0.1)])
+    wavelet = io.read_wavelet(tmp_path / "w", DT)
+    expected = pulse(DT * (np.arange(len(wavelet.wav)) - wavelet.wavcenter) - start - 0.1)
+    np.testing.assert_allclose(wavelet.wav, expected, atol=1e-5)
+
+
+def test_one_trace_of_segy_or_numpy(tmp_path):
+    path = write_segy(tmp_path / "w", pulse(0.002 * np.arange(-50, 51))[None], 0.002, delrt=-100, trid=10)
+    wavelet = io.read_wavelet(path, DT)
+    assert wavelet.wavcenter == 25
+    np.testing.assert_allclose(wavelet.wav, WAV, atol=1e-6)
+    np.save(tmp_path / "w.npy", WAV)
+    np.testing.assert_array_equal(io.read_wavelet(tmp_path / "w.npy", DT).wav, WAV)
+    with pytest.raises(InputError, match="2 traces"):
+        io.read_wavelet(write_segy(tmp_path / "two", np.ones((2, 9))), DT)
+
+
+@pytest.mark.parametrize(
+    ("text", "cause"),
+    [
+        ("0.1\n0.2\nO.3\n0.4\n", "Line 4 .* follows text on line 3"),
+        ("0.1x\n0.2\n0.3\n0.4\n", "Line 1 .* '0.1x'"),
+        ("nan\n0.2\n0.3\n0.4\n", "Line 1 .* 'nan'"),
+        ("0.1\n#DIV/0!\n0.3\n0.4\n", "Line 2 .* '#DIV/0!'"),
+        ("0,0.1\n4,\n8,0.3\n", "Line 2 .* has 1 numbers, not 2"),
+        (rows("{t} {a}\n", np.delete(DT * np.arange(52), 30)), "near line 31"),
+        (rows("{n} {a}\n"), "unit is unclear"),
+        ("# dt = 2 ms\n" + rows("{a}\n"), "Add a column of times"),
+        ("time (ms)\n" + rows("{t} {a}\n", 0.5 * np.arange(51)), "lies above 125 Hz"),
+        (rows("{t} {a} {a} {a}\n"), "4 columns"),
+        ("0\n0\n0\n0\n", "all zero"),
+        ("no numbers here\n", "no line of numbers"),
+        pytest.param("1.0\n" * 300_000, "the limit is 1 MB", id="huge"),
+    ],
+)
+def test_doubtful_text_is_refused_and_not_guessed(tmp_path, text, cause):
+    with pytest.raises(InputError, match=cause):
+        read(tmp_path, text)
