@@ -6,40 +6,71 @@ import numpy as np
 
 from ..core.checks import Array
 from ..records.folding import Folding
-from ..rom.linearisation import Linearisation, find_layers
-from ..rom.matrices import symmetric
+from ..rom.derivative import Derivative
+from ..rom.linearisation import Linearisation, floor_of, try_layers
+from ..rom.schur import NotPassiveError
+from .engine import LinearMap
 
 _KEPT = 3  # As many as one search for the loading builds.
 
 
 @dataclass(frozen=True)
 class Trial:
-    """Born data at one loading, and the largest reflection coefficient of each layer."""
+    """The transform of a batch of records, each at its own loading.
 
-    loading: float
+    `largest` is the largest reflection coefficient of each layer. `failed_at` is the first even sample that
+    fits no passive medium, or -1. The Born data of a record that failed mean nothing.
+    """
+
+    loading: Array
     born: Array
     largest: Array
+    failed_at: Array
+
+    def put(self, members: Array, other: "Trial", which: Array) -> None:
+        """Replace some `members` with those of `other`, where `which` holds."""
+        for name in ("loading", "born", "largest", "failed_at"):
+            getattr(self, name)[members[which]] = getattr(other, name)[which]
 
 
 class Kernel:
-    """One reciprocal reference ``(m, m, nt)`` with its folding, and its ROM for each loading used lately."""
+    """The folding of one reference, and its ROM for each loading used lately."""
 
-    def __init__(self, reference: Array, folding: Folding) -> None:
-        self.folding = folding
-        self.samples = symmetric(folding.fold(reference))
+    def __init__(self, folding: Folding, surface: str) -> None:
+        self.folding, self._surface = folding, surface
         self._roms: dict[float, Linearisation] = {}
 
     def rom(self, loading: float) -> Linearisation:
-        rom = self._roms.pop(loading, None) or Linearisation(self.samples, loading)
-        self._roms[loading] = rom
-        while len(self._roms) > _KEPT:
-            del self._roms[next(iter(self._roms))]
+        """The reference's ROM. Raises `NotPassiveError` if the loading is too small for it."""
+        rom = self._roms.pop(loading, None) or Linearisation(self.folding.reference, loading)
+        self._roms = dict([*self._roms.items(), (loading, rom)][-_KEPT:])
         return rom
 
-    def born(self, scattered: Array, loading: float) -> Trial:
-        """Transform a reciprocal record. Raises `NotPassiveError` if the loading is too small for it."""
-        samples = self.folding.fold(scattered)
-        floor = loading * float(np.linalg.norm(self.samples[0], 2))
-        layers = find_layers(self.samples + samples, floor)
-        born = self.folding.unfold(self.rom(loading).born(layers)) + self.folding.unseen(scattered, samples)
-        return Trial(loading, born, layers.largest)
+    def trial(self, scattered: Array, loading: float) -> Trial:
+        """Transform reciprocal records ``(k, m, m, nt)``."""
+        folding = self.folding
+        samples = folding.fold(scattered)
+        layers = try_layers(folding.reference + samples, floor_of(folding.reference, loading))
+        born, failed_at = np.zeros(scattered.shape), layers.failed_at.copy()
+        if layers.passive.any():
+            try:
+                born = folding.unfold(self.rom(loading).born(layers)) + folding.unseen(scattered, samples)
+            except NotPassiveError as error:
+                failed_at[layers.passive] = error.sample
+        return Trial(np.full(len(scattered), loading), born, layers.largest.copy(), failed_at)
+
+    def derivative(self, scattered: Array, loading: float) -> tuple[LinearMap, LinearMap]:
+        """The derivative of the Born data at these records, and its adjoint."""
+        folding = self.folding
+        slope = Derivative(self.rom(loading), folding.reference + folding.fold(scattered))
+
+        def forward(change: Array) -> Array:
+            samples = folding.fold(change)
+            return folding.unfold(slope.forward(samples)) + folding.unseen(change, samples)
+
+        def adjoint(born: Array) -> Array:
+            return folding.fold_adjoint(slope.adjoint(folding.unfold_adjoint(born))) + folding.unseen_adjoint(
+                born
+            )
+
+        return forward, adjoint

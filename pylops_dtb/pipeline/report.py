@@ -1,6 +1,6 @@
 """What the transform found, and how far to trust it."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 import numpy as np
 
@@ -57,6 +57,14 @@ class Report:
             f"Verdict: {self.verdict}.",
         ]
         return "\n".join(lines)
+
+
+@dataclass
+class Notes:
+    """The findings and doubts of one run, as its steps gather them."""
+
+    findings: list[str] = field(default_factory=list)
+    doubts: list[str] = field(default_factory=list)
 
 
 def seconds(time: float) -> str:

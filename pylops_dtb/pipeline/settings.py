@@ -30,10 +30,9 @@ class Settings:
     shaping : array_like, optional
         The filter that turns the reference's wavelet into the data's, centred on its middle sample.
         ``[1]`` leaves the wavelet alone.
-    noise : float, optional
-        RMS of the noise in one sample, in the reference's units. Zero turns the noise filter off.
-    weights : array_like, optional
-        The noise filter itself, as found in a result's settings. It depends on `noise` and on the record.
+    noise : float or array_like, optional
+        The RMS of the noise over that of the echoes: one number for white noise, or an amplitude spectrum
+        from zero to the Nyquist frequency. Zero turns the noise filter off.
     """
 
     tau: float | None = None
@@ -42,14 +41,13 @@ class Settings:
     gain: float | Array | None = None
     velocity_factor: float | None = None
     shaping: Array | None = None
-    noise: float | None = None
-    weights: Array | None = None
+    noise: float | Array | None = None
 
     def __post_init__(self) -> None:
         for name in ("tau", "duration", "velocity_factor"):
             if (value := getattr(self, name)) is not None:
                 object.__setattr__(self, name, positive_number(value, name))
-        for name in ("loading", "gain", "shaping", "noise", "weights"):
+        for name in ("loading", "gain", "shaping", "noise"):
             if (value := getattr(self, name)) is not None:
                 array = frozen(finite_array(value, name))
                 if name in ("loading", "noise") and array.min() < 0:
@@ -57,5 +55,7 @@ class Settings:
                 object.__setattr__(self, name, array if array.ndim else float(array))
         if self.gain is not None and not np.all(self.gain):
             raise InputError("gain must not be zero. To mark a dead trace, fill it with zeros or NaN.")
+        if np.ndim(self.noise) > 1:  # type: ignore[arg-type]
+            raise InputError("noise must be one number or one spectrum.")
         if self.shaping is not None and (np.ndim(self.shaping) != 1 or len(self.shaping) % 2 == 0):
             raise InputError("shaping must be one filter with an odd number of samples.")

@@ -1,13 +1,231 @@
-"""The transform for single traces."""
+"""The transform for many single traces at once."""
 
-from ..core.checks import Array
+from collections.abc import Iterator
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from ..core.checks import Array, whole_number
 from ..core.errors import InputError
-from .engine import Engine
+from ..records.background import convolved
+from ..records.damage import clipped_samples, dead_traces
+from ..records.direct import misfit, overall_gain
+from .array import ArrayTransform
+from .calibration import NEAR, gain_on_traces, refuse_direct_wave, snapped
+from .diagnosis import step_times
+from .engine import Engine, LinearMap
+from .loading import least_trial, strengthen
+from .report import Notes, Report, runs, seconds
+from .result import Result
+from .scale import gain_from_multiples
+from .settings import Settings
 from .setup import Setup
+from .solution import HEAVY
+
+_CHUNK = 2**19  # Samples transformed in one go: enough to hide Python, few enough for the cache.
+_FOR_SCALE = 64
+
+
+@dataclass(frozen=True)
+class _Traces:
+    """The outcome for each trace."""
+
+    born: Array
+    scattered: Array
+    gain: Array
+    loading: Array
+    largest: Array
+    doubts: dict[int, str]
 
 
 class TraceTransform(Engine):
-    """The transform of a section, trace by trace, about a reference shaped ``(1, 1, nt)``."""
+    """The transform of a section shaped `dims`, trace by trace, about a reference ``(1, 1, nt)``.
+
+    Ordinary traces go through each step together. One that needs more care, because it is clipped, say, goes
+    alone through `ArrayTransform`. The result is the same either way.
+    """
 
     def __init__(self, reference: Array, setup: Setup, dims: tuple[int, ...]) -> None:
-        raise InputError("Give a single trace as a record shaped (1, 1, nt).")
+        if reference.shape[:2] != (1, 1):
+            raise InputError(
+                f"dims goes with a reference of one trace, not with one shaped {reference.shape}."
+            )
+        self._setup, self._single = setup, ArrayTransform(reference, setup)
+        self.shape = tuple(whole_number(n, "Each of dims", 1) for n in np.atleast_1d(dims).tolist())
+        if self.shape[-1] != self._single.shape[-1]:
+            raise InputError(
+                f"dims is {dims}, but time goes last and the reference has {self._single.shape[-1]} samples."
+            )
+        self._alone = int(np.prod(self.shape[:-1])) == 1
+
+    def run(self, data: Array, settings: Settings) -> Result:
+        if self._alone:
+            result = self._single.run(data.reshape(self._single.shape), _for_one(settings))
+            arrays = ("born", "scattered", "reference")
+            return replace(result, **{name: getattr(result, name).reshape(self.shape) for name in arrays})
+        notes, stations = Notes(), self.shape[:-1]
+        traces = data.reshape(-1, 1, 1, self.shape[-1])
+        live = ~dead_traces(traces).ravel()
+        if not live.any():
+            raise InputError(
+                "Every trace is constant or holds NaN. Inside a linear solver, use dtb.jacobian(data)."
+            )
+        if self._setup.direct != "present":
+            settings = self._common_gain(traces[live], settings, notes)
+        found = self._each(traces, live, settings, stations)
+        anchor = self._single.anchor(settings)[1]
+        step, count = anchor.sampling(settings)
+        tau, times = step * anchor.dt, step_times(anchor, step, count, self._setup)
+        trusted = live.copy()
+        trusted[list(found.doubts)] = False
+        low, high = found.loading[live].min(), found.loading[live].max()
+        notes.findings.append(
+            f"{live.sum()} traces, one by one; τ = {seconds(tau)}, loading {low:g} to {high:g}."
+        )
+        if not live.all():
+            notes.findings.append(f"Traces {runs(~live)} are dead, and come out as zeros.")
+        change = np.linalg.norm(found.born - found.scattered) / (np.linalg.norm(found.scattered) or 1)
+        report = Report(
+            findings=tuple(notes.findings),
+            doubts=(*notes.doubts, *_summary(found.doubts, len(traces), "trace")),
+            times=times,
+            reflection=found.largest,
+            trusted_until=float(times[-1]),
+            trusted=trusted.reshape(stations),
+            filled=np.zeros(stations, bool),
+            change=float(change),
+        )
+        gain, loading = found.gain.reshape(stations), found.loading.reshape(stations)
+        return Result(
+            born=found.born.reshape(self.shape),
+            scattered=found.scattered.reshape(self.shape),
+            reference=(live.reshape(stations) * gain)[..., None] * anchor.background.direct[0, 0],
+            settings=replace(settings, tau=tau, duration=tau * (count - 1), gain=gain, loading=loading),
+            report=report,
+        )
+
+    def run_many(self, records: Array, settings: Settings) -> tuple[Array, tuple[str, ...]]:
+        if not self._alone or (self._setup.direct != "present" and settings.gain is None):
+            return super().run_many(records, settings)
+        traces = records.reshape(-1, 1, 1, self.shape[-1])
+        found = self._each(traces, np.ones(len(traces), bool), _for_one(settings), (len(traces),))
+        return found.born.reshape(records.shape), _summary(found.doubts, len(traces), "record")
+
+    def derivative(self, data: Array, settings: Settings) -> tuple[LinearMap, LinearMap]:
+        traces = data.reshape(-1, *self._single.shape)
+        settings = self.run(data, settings).settings
+        gains, loadings = (
+            np.broadcast_to(np.ravel(np.asarray(x)), len(traces)) for x in (settings.gain, settings.loading)
+        )
+        maps = {
+            k: self._single.derivative(traces[k], replace(settings, gain=gains[k], loading=loadings[k]))
+            for k in np.flatnonzero(~dead_traces(traces))
+        }
+
+        def apply(section: Array, side: int) -> Array:
+            out, given = np.zeros(traces.shape), section.reshape(traces.shape)
+            for k, pair in maps.items():
+                out[k] = pair[side](given[k])
+            return out.reshape(self.shape)
+
+        return lambda change: apply(change, 0), lambda born: apply(born, 1)
+
+    def _filtered(self, traces: Array) -> Array:
+        return convolved(traces, self._single.taps)
+
+    def _common_gain(self, traces: Array, settings: Settings, notes: Notes) -> Settings:
+        """With no direct wave, a section has one gain, which a sample of its traces tells."""
+        sample = traces[:: -(-len(traces) // _FOR_SCALE)].astype(float)
+        anchor = self._single.anchor(settings)[1]
+        refuse_direct_wave(
+            self._filtered(sample[0]), np.ones(sample[0].shape, bool), anchor.background, self._setup.direct
+        )
+        if settings.gain is not None:
+            return settings
+        kernel = anchor.kernel(*anchor.sampling(settings), self._setup.surface)
+        echoes = self._filtered(sample)
+        gain = gain_from_multiples(kernel, echoes, 0 * echoes, np.ones(1), anchor.background.period, notes)
+        return replace(settings, gain=gain)
+
+    def _each(self, traces: Array, live: Array, settings: Settings, stations: tuple[int, ...]) -> _Traces:
+        count = self._single.anchor(settings)[1].sampling(settings)[1]
+        gain, loading = (
+            np.broadcast_to(
+                np.nan if given is None else gain_on_traces(given, (*stations, 1), name), (*stations, 1)
+            ).flatten()
+            for name, given in (("gain", settings.gain), ("loading", settings.loading))
+        )
+        found = _Traces(
+            np.zeros(traces.shape), np.zeros(traces.shape), gain, loading, np.zeros(count - 1), {}
+        )
+        members, size = np.flatnonzero(live), max(_CHUNK // self.shape[-1], 1)
+        for start in range(0, len(members), size):
+            chunk = members[start : start + size]
+            for k in np.setdiff1d(chunk, list(self._together(traces, chunk, settings, found))):
+                self._one(traces[k], int(k), settings, found)
+        gain[np.isnan(gain)], loading[np.isnan(loading)] = 1, 0
+        return found
+
+    def _together(self, traces: Array, chunk: Array, settings: Settings, found: _Traces) -> Iterator[int]:
+        """Transform the ordinary traces of `chunk` into `found`, and yield their numbers."""
+        direct, anchor = self._single.anchor(settings)
+        period, setup = anchor.background.period, self._setup
+        if setup.direct == "muted" or setup.fit_wavelet:
+            return
+        chunk = chunk[~dead_traces(traces[chunk]).ravel()]
+        data, gain = traces[chunk].astype(float), found.gain[chunk, None, None, None]
+        ordinary = ~clipped_samples(data).any(axis=(1, 2, 3))
+        if setup.direct == "present":
+            heard, model, known = self._filtered(data), anchor.background.direct, np.ones(data.shape, bool)
+            if settings.gain is None:
+                gain = overall_gain(heard, model, known, period)
+            left = misfit(heard, gain * model, known, period)
+            if settings.gain is None:
+                gain = snapped(gain, left[:, None, None, None])
+            ordinary &= left <= NEAR
+            data = data - gain * direct
+        chunk, gain = chunk[ordinary], gain[ordinary]
+        scattered = self._filtered(data[ordinary]) / gain
+        kernel = anchor.kernel(*anchor.sampling(settings), setup.surface)
+        given = np.nan_to_num(found.loading[chunk], nan=-1)
+        for loading in np.unique(given):
+            group = np.flatnonzero(given == loading)
+            records = scattered[group]
+            trial = least_trial(kernel, records) if loading < 0 else kernel.trial(records, loading)
+            good = (trial.failed_at < 0) & ((trial.loading < HEAVY) | (loading >= 0))
+            if loading < 0:
+                strengthen(trial, kernel, records, period)
+            done, units = chunk[group[good]], gain[group[good]]
+            found.born[done], found.scattered[done] = units * trial.born[good], units * records[good]
+            found.gain[done], found.loading[done] = units.ravel(), trial.loading[good]
+            np.maximum(found.largest, trial.largest[good].max(axis=0, initial=0), out=found.largest)
+            yield from done
+
+    def _one(self, trace: Array, k: int, settings: Settings, found: _Traces) -> None:
+        gain, loading = (None if np.isnan(x[k]) else x[k] for x in (found.gain, found.loading))
+        try:
+            result = self._single.run(trace, replace(settings, gain=gain, loading=loading))
+        except InputError as error:
+            raise InputError(f"Trace {k}: {error}") from None
+        found.born[k], found.scattered[k] = result.born, result.scattered
+        found.gain[k], found.loading[k] = result.settings.gain, result.settings.loading
+        shared = min(len(found.largest), len(result.report.reflection))
+        found.largest[:shared] = np.maximum(found.largest[:shared], result.report.reflection[:shared])
+        if result.report.doubts:
+            found.doubts[k] = result.report.doubts[0]
+
+
+def _for_one(settings: Settings) -> Settings:
+    """Settings for a lone trace may hold their one gain and loading in arrays."""
+    lone = {name: getattr(settings, name) for name in ("gain", "loading")}
+    return replace(
+        settings, **{name: np.ravel(x)[0] for name, x in lone.items() if np.size(x) == 1 and x is not None}
+    )
+
+
+def _summary(doubts: dict[int, str], count: int, noun: str) -> tuple[str, ...]:
+    if not doubts:
+        return ()
+    first = min(doubts)
+    which = runs(np.isin(np.arange(count), list(doubts)))
+    return (f"{len(doubts)} of {count} {noun}s are in doubt ({which}). Of {noun} {first}: {doubts[first]}",)

@@ -12,10 +12,11 @@ def local_power(records: Array, period: float) -> Array:
     return np.maximum(uniform_filter1d(uniform_filter1d(records**2, width, axis=-1), width, axis=-1), 0)
 
 
-def clutter(records: Array, period: float, floor: float | Array) -> float:
-    """The mean over time and traces of the local power in dB, with `floor` added to the power.
+def clutter(records: Array, like: Array, period: float) -> Array:
+    """The mean local power in dB of each record ``(..., ns, nr, nt)``, above a floor set by `like`.
 
     The logarithm makes the quiet stretches count. Taking multiples out lowers it, whereas the plain energy
     often rises, because Born data restore what the layers above took from the primaries.
     """
-    return float(10 * np.log10(local_power(records, period) + floor + 1e-300).mean())
+    floor = 1e-3 * np.mean(like**2, axis=(-3, -2, -1), keepdims=True) + 1e-300
+    return 10 * np.log10(1 + local_power(records, period) / floor).mean(axis=(-3, -2, -1))

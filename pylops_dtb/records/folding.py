@@ -6,6 +6,8 @@ from scipy.signal import fftconvolve
 
 from ..core.checks import Array
 from ..core.memory import require_memory
+from ..rom.matrices import symmetric
+from .background import Background
 from .pulse import PulseFilter, support
 
 
@@ -14,39 +16,42 @@ class Folding:
 
     Parameters
     ----------
-    wav : numpy.ndarray
-        The wavelet as it lies in the record.
+    background : Background
+        The reference and its wavelet. Its even samples are kept as `reference`.
     pulse : PulseFilter
-        Its filter.
-    nt, step, count : int
-        Samples in a record, samples in one τ, and even samples wanted.
+        The wavelet's filter.
+    step, count : int
+        Samples in one τ, and even samples wanted.
     """
 
-    def __init__(self, wav: Array, pulse: PulseFilter, nt: int, step: int, count: int) -> None:
+    def __init__(self, background: Background, pulse: PulseFilter, step: int, count: int) -> None:
+        nt, lead = background.records.shape[-1], background.lead
         require_memory(48.0 * count * nt, f"Folding traces of {nt} samples", "Cut or decimate the record.")
-        self.forward = np.zeros((count, nt))
+        forward = np.zeros((count, nt))
         rows = np.arange(count)
         for sign in (1, -1):
             for lag, tap in zip(pulse.lags, pulse.taps, strict=True):
                 columns = sign * step * rows + lag
-                self.forward[rows[columns >= 0], columns[columns >= 0]] += tap
+                forward[rows[columns >= 0], columns[columns >= 0]] += tap
         # Of all records with given even samples, take the one that needs the least causal reflectivity.
-        wav = wav[None, :nt]
-        heard = fftconvolve(self.forward[:, ::-1], wav, axes=1)[:, :nt][:, ::-1]
+        wav = background.placed[None, :nt]
+        heard = fftconvolve(forward[:, ::-1], wav, axes=1)[:, :nt][:, ::-1]
         gram = heard @ heard.T
         gram += 1e-6 * gram.diagonal().max() * np.eye(count)
-        self.backward = solve(gram, fftconvolve(heard, wav, axes=1)[:, :nt], assume_a="pos")
+        self._backward = solve(gram, fftconvolve(heard, wav, axes=1)[:, lead:nt], assume_a="pos")
+        self._forward = forward[:, lead:]
+        self.reference = symmetric(_to_samples(background.records, forward))
         first, last = support(wav[0])
-        rise = np.clip((np.arange(nt) - last) / max((last - first) / 4, 1), 0, 1)
+        rise = np.clip((np.arange(lead, nt) - last) / max((last - first) / 4, 1), 0, 1)
         self._after_source = np.sin(np.pi / 2 * rise) ** 2
 
     def fold(self, records: Array) -> Array:
         """Records ``(..., m, m, nt)`` as even samples ``(..., count, m, m)``."""
-        return _to_samples(records, self.forward)
+        return _to_samples(records, self._forward)
 
     def unfold(self, samples: Array) -> Array:
         """The in-band records that have these even samples."""
-        return _to_records(samples, self.backward)
+        return _to_records(samples, self._backward)
 
     def unseen(self, records: Array, samples: Array) -> Array:
         """What the even `samples` of `records` do not hold: whatever lies outside the band or past the end.
@@ -55,11 +60,18 @@ class Folding:
         """
         return (records - self.unfold(samples)) * self._after_source
 
+    def without_near_field(self, records: Array) -> Array:
+        samples = self.fold(records)
+        return self.unfold(samples) + self.unseen(records, samples)
+
+    def without_near_field_adjoint(self, records: Array) -> Array:
+        return self.fold_adjoint(self.unfold_adjoint(records)) + self.unseen_adjoint(records)
+
     def fold_adjoint(self, samples: Array) -> Array:
-        return _to_records(samples, self.forward)
+        return _to_records(samples, self._forward)
 
     def unfold_adjoint(self, records: Array) -> Array:
-        return _to_samples(records, self.backward)
+        return _to_samples(records, self._backward)
 
     def unseen_adjoint(self, records: Array) -> Array:
         """The adjoint of x → unseen(x, fold(x))."""

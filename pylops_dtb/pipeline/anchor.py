@@ -1,0 +1,97 @@
+"""A reference made ready, with all that is cached about it."""
+
+from functools import cached_property
+
+import numpy as np
+
+from ..core.checks import Array
+from ..core.errors import InputError
+from ..records.background import Background
+from ..records.blind import estimated_wavelet
+from ..records.damage import dead_traces
+from ..records.echoes import EchoSpace
+from ..records.folding import Folding, even_count
+from ..records.pulse import PulseFilter, nyquist_step, pulse_filter
+from ..records.reciprocity import balance, reciprocal, swapped
+from .kernel import Kernel
+from .report import seconds
+from .settings import Settings
+from .setup import Setup
+
+_LEAST_COUNT = 8
+
+
+class Anchor:
+    """One reciprocal background, about which records are transformed."""
+
+    def __init__(self, background: Background, dt: float) -> None:
+        self.background, self.dt = background, dt
+        self._kernels: dict[tuple[int, int, bool], Kernel] = {}
+
+    @cached_property
+    def pulse(self) -> PulseFilter:
+        return pulse_filter(self.background.wav, self.background.delay, self.background.records.shape[-1])
+
+    @cached_property
+    def echoes(self) -> EchoSpace:
+        return EchoSpace(self.background)
+
+    def sampling(self, settings: Settings) -> tuple[int, int]:
+        """The record's samples in one τ, and the number of even samples."""
+        step = nyquist_step(self.background.wav)
+        if settings.tau is not None:
+            step = round(settings.tau / self.dt)
+            if not step or abs(step * self.dt / settings.tau - 1) > 1e-6:
+                raise InputError(f"tau must be a multiple of dt = {self.dt:g} s, not {settings.tau:g} s.")
+        count = even_count(self.pulse, self.background.records.shape[-1], step)
+        if settings.duration is not None:
+            count = min(count, int(settings.duration / (step * self.dt) + 1e-6) + 1)
+        if count < _LEAST_COUNT:
+            raise InputError(
+                f"The record is too short: after its wavelet it holds {count} steps of "
+                f"{seconds(step * self.dt)}, and the transform needs at least {_LEAST_COUNT}. Record for "
+                "longer, or check dt, t0 and wav."
+            )
+        return step, count
+
+    def kernel(self, step: int, count: int, surface: str) -> Kernel:
+        key = step, count, surface == "absorbing"
+        kernel = self._kernels.pop(key, None) or Kernel(
+            Folding(self.background, self.pulse, step, count), surface
+        )
+        self._kernels = dict([*self._kernels.items(), (key, kernel)][-2:])
+        return kernel
+
+
+def checked_background(reference: Array, setup: Setup) -> tuple[Background, Array]:
+    """The reference made reciprocal, with its wavelet, and the factor on each trace that undoes that."""
+    live = ~dead_traces(reference)
+    records = np.where(live[..., None], reference, 0).astype(float)
+    holes = ~(live | live.T) & ~np.isfinite(reference).all(axis=-1)
+    if holes.any() or not live.diagonal().all():
+        s, r = np.argwhere(holes | np.diag(~live.diagonal()))[0]
+        raise InputError(
+            f"The reference holds NaN, or nothing, for source {s} and receiver {r} and for their twin. Only "
+            "the data may have such gaps: model the reference, or leave the station out of both."
+        )
+    factors = balance(records, live)
+    records /= factors
+    both = (live & live.T)[..., None]
+    asymmetry = np.linalg.norm(both * (records - swapped(records))) / np.linalg.norm(records)
+    if asymmetry > 0.2:
+        raise InputError(
+            f"The reference changes by {asymmetry:.0%} when sources and receivers are swapped, so they are "
+            "not the same sensors in the same order. Records are shaped (ns, nr, nt), with time last."
+        )
+    records = reciprocal(records, live)
+    if setup.wav is None:
+        return Background(records, estimated_wavelet(records, setup.surface), 0.0, setup.lead), factors
+    delay = setup.delay + setup.lead
+    missed = setup.wav[: max(int(np.ceil(-delay - 1e-6)), 0)]
+    if abs(missed).max(initial=0) > 0.02 * abs(setup.wav).max():
+        raise InputError(
+            f"The reference starts {seconds(-delay * setup.dt)} after its wavelet does, and the transform "
+            "needs the whole direct wave. Check t0 and wavcenter, or let DataToBorn.from_model model the "
+            "reference."
+        )
+    return Background(records, setup.wav, delay, setup.lead), factors

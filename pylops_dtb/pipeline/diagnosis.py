@@ -1,0 +1,99 @@
+"""The report on a finished transform, and the doubts that only its outcome can raise."""
+
+import numpy as np
+
+from ..core.checks import Array
+from ..records.echoes import EchoSpace
+from .anchor import Anchor
+from .report import Notes, Report, seconds
+from .setup import Setup
+from .solution import HEAVY, Solution
+
+_ALIASED_SHARE = 0.05
+
+
+def diagnose(
+    solution: Solution, anchor: Anchor, clean: Array, live: Array, setup: Setup, notes: Notes
+) -> Report:
+    """The report for the `solution` of the record `clean`."""
+    background, tau = anchor.background, solution.step * setup.dt
+    noise = float(np.sqrt(np.mean(np.asarray(solution.settings.noise) ** 2)))
+    if setup.wav is None:
+        notes.findings.append("The wavelet was estimated from the reference's direct wave.")
+    notes.findings.append(
+        (f"Noise is {noise:.1%} of the echoes" if noise else "No noise to speak of")
+        + f"; τ = {seconds(tau)}, loading {solution.loading:g}."
+    )
+    times = step_times(anchor, solution.step, len(solution.largest) + 1, setup)
+    doubts = (
+        sparse_sensors(anchor.echoes, clean, setup) if len(clean) > 2 else None,
+        _too_short(times, clean.shape[-1], background.period, setup),
+        _heavy(solution.needed, noise),
+    )
+    return Report(
+        findings=tuple(notes.findings),
+        doubts=(*notes.doubts, *filter(None, doubts)),
+        times=times,
+        reflection=solution.largest,
+        trusted_until=float(times[-1]),
+        trusted=_surrounded(background.direct) & ((live | live.T).mean(axis=1) >= 0.5),
+        filled=~live,
+        change=float(np.linalg.norm(solution.born - clean) / (np.linalg.norm(clean) or 1)),
+    )
+
+
+def step_times(anchor: Anchor, step: int, count: int, setup: Setup) -> Array:
+    """The record's time at each step of the recursion."""
+    return setup.t0 + setup.dt * (anchor.background.origin + step * np.arange(1, count))
+
+
+def _surrounded(direct: Array) -> Array:
+    """Whether each sensor has neighbours all round. Multiples at an array's ends come from beyond."""
+    heard = np.sqrt((direct**2).sum(axis=-1)) * ~np.eye(len(direct), dtype=bool)
+    return heard.sum(axis=1) >= 0.85 * np.median(heard.sum(axis=1))
+
+
+def _too_short(times: Array, nt: int, period: float, setup: Setup) -> str | None:
+    span, end = times[-1] - times[0], setup.t0 + nt * setup.dt
+    if span >= 4 * period * setup.dt and end - times[-1] < span / 2:
+        return None
+    return (
+        f"The record is too short for its wavelet: multiples are taken out only up to {seconds(times[-1])} "
+        f"of {seconds(end)}, which is {span / (period * setup.dt):.1f} periods. Record for longer."
+    )
+
+
+def _heavy(needed: float | None, noise: float) -> str | None:
+    if needed is None or needed <= HEAVY:
+        return None
+    cause = (
+        f"its noise is {noise:.0%} of the echoes"
+        if noise > 0.15
+        else "check the wavelet, the surface, and whether a gain or a mute has changed it"
+    )
+    return f"The record needs a loading of {needed:g} to fit a passive medium, so multiples remain: {cause}."
+
+
+def sparse_sensors(echoes: EchoSpace, scattered: Array, setup: Setup) -> str | None:
+    """A doubt if much of the echoes lies at frequencies that the array aliases.
+
+    Below the spatial Nyquist frequency some patterns on the array do not radiate. Above it, all do.
+    """
+    power, strengths = echoes.power(scattered), echoes.strengths
+    aliased = strengths[:, 0] > 0.1 * np.median(strengths, axis=1)
+    aliased &= strengths[:, -1] > 1e-2 * strengths.max()
+    if not power[aliased].sum() > _ALIASED_SHARE * power.sum():
+        return None
+    limit = echoes.frequencies[~aliased & (np.arange(len(power)) < np.flatnonzero(aliased)[-1])].max(
+        initial=0
+    )
+    top = echoes.frequencies[np.searchsorted(np.cumsum(power), 0.95 * power.sum())]
+    apart = ""
+    if setup.sensors is not None:
+        distances = np.linalg.norm(setup.sensors[:, :, None] - setup.sensors[:, None], axis=0)
+        apart = f" ({np.median(np.sort(distances, axis=1)[:, 1]):.3g} m apart)"
+    return (
+        f"The sensors are too sparse{apart}: they resolve waves up to {limit / setup.dt:.3g} Hz, but the "
+        f"echoes reach {top / setup.dt:.3g} Hz. Expect multiples to remain; low-pass with preprocess=, or "
+        "record more densely."
+    )

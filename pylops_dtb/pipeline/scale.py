@@ -1,0 +1,68 @@
+"""The gain of a record that has no direct wave to tell it.
+
+Multiples are of second order in the record's scale, so only the true scale cancels them.
+"""
+
+import numpy as np
+from scipy.optimize import minimize_scalar
+
+from ..core.checks import Array
+from ..core.errors import InputError
+from ..records.clutter import clutter
+from .kernel import Kernel
+from .loading import LADDER, least_trial
+from .report import Notes
+
+_PROBE = 0.02
+
+
+def gain_from_multiples(
+    kernel: Kernel, echoes: Array, rest: Array, heard: Array, period: float, notes: Notes
+) -> float:
+    """The gain g that leaves the least clutter in the transform of the records `echoes` / g + `rest`.
+
+    Only the samples where `heard` is 1 count.
+    """
+
+    def level(born: Array) -> float:
+        born, like = ((heard * x).reshape(1, -1, x.shape[-1]) for x in (born, echoes))
+        return float(clutter(born, like, period))
+
+    # At this scale the echoes are so weak that only multiples of the first order are predicted.
+    peak = abs(kernel.folding.fold(echoes)).max()
+    if not peak > 0:
+        raise InputError("The data hold nothing within the wavelet's band.")
+    weak = 1e-3 * abs(kernel.folding.reference).max() / peak
+    plus, minus = (least_trial(kernel, u * echoes, LADDER[3:]).born / u for u in (weak, -weak))
+    plain, slope = (plus + minus) / 2, (plus - minus) / (2 * weak)
+    sizes = weak * np.geomspace(1, 2000, 36)
+    scale = float(min(np.r_[sizes, -sizes], key=lambda u: level(plain + u * slope)))
+    least = untouched = level(plain)
+    for _ in range(6):
+        here = least_trial(kernel, scale * echoes + rest, LADDER[3:6])
+        loading, smaller = float(here.loading.max()), scale * (1 - _PROBE)
+        if here.loading.min() < loading:
+            here = kernel.trial(scale * echoes + rest, loading)
+        near = kernel.trial(smaller * echoes + rest, loading)
+        if max(here.failed_at.max(), near.failed_at.max()) >= 0:
+            scale *= 0.8
+            continue
+        born, change = here.born / scale, (here.born / scale - near.born / smaller) / _PROBE
+        best = minimize_scalar(
+            lambda step, born=born, change=change: level(born + step * change),
+            bounds=(-0.4, 0.4),
+            options={"xatol": 1e-3},
+        )
+        scale, least = scale * (1 + best.x), best.fun
+        if abs(best.x) < 0.03:
+            break
+    notes.findings.append(
+        f"With no direct wave, the gain that best cancels the multiples is {1 / scale:.4g}."
+    )
+    if untouched - least < 0.5:
+        notes.doubts.append(
+            f"The gain is a guess: it lowers the clutter by only {untouched - least:.2f} dB, so the "
+            "multiples are too weak or too tangled to tell it. Give it as Settings(gain=...), or keep the "
+            "direct wave."
+        )
+    return float(1 / scale)
