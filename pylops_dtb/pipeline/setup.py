@@ -24,10 +24,12 @@ class Setup:
     fit_wavelet: bool = False
     preprocess: Any = None
     lead: int = 0  # Samples by which the reference starts before the data.
+    spreading: str = "line"
 
     def __post_init__(self) -> None:
         one_of(self.surface, "surface", SURFACES)
         one_of(self.direct, "direct", DIRECT)
+        one_of(self.spreading, "spreading", ("line", "point"))
         one_of(self.fit_wavelet, "fit_wavelet", (False, True))
         object.__setattr__(self, "dt", positive_number(self.dt, "dt"))
         object.__setattr__(self, "t0", finite_number(self.t0, "t0"))
