@@ -30,7 +30,7 @@ __all__ = [
     "use_mpi",
 ]
 
-_HOMES = ("core", "core.jobs", "pipeline", "modelling", "operators", "imaging")  # The lightest first.
+_HOMES = ("core", "pipeline", "core.jobs", "modelling", "operators", "imaging")  # The lightest first.
 _SUBMODULES = ("adapters", "io", "paper", "plotting", "rom")
 
 if not TYPE_CHECKING:  # Hidden, so that a type checker still notices a misspelt name.
