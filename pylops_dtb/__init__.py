@@ -12,6 +12,8 @@ if TYPE_CHECKING:
     from .modelling import simulate
     from .operators import Born, BornWithVelocity, DataToBorn
     from .pipeline import Report, Result, Settings
+from .core.errors import SetupError
+from .imaging import migrate_with_velocity
 
 __all__ = [
     "Born",
@@ -23,8 +25,10 @@ __all__ = [
     "Report",
     "Result",
     "Settings",
+    "SetupError",
     "Survey",
     "migrate",
+    "migrate_with_velocity",
     "ricker",
     "simulate",
     "use_mpi",

@@ -1,5 +1,6 @@
 """Images from Born data."""
 
 from .migrate import migrate
+from .migrate_velocity import migrate_with_velocity
 
-__all__ = ["migrate"]
+__all__ = ["migrate", "migrate_with_velocity"]

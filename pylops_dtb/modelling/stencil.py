@@ -25,6 +25,9 @@ from .mesh import DIFFERENCE, RADIUS
 # Zeros around the mesh in every array. Twice what the stencil needs, so that rows start on a vector boundary.
 HALO = 2 * RADIUS
 
+# Devito's default passes may add blocks and temporaries, whose sizes `TimeLoop` does not supply.
+_PASSES = ("topofuse", "denormals", "simd")
+
 _devito_lock = Lock()  # Devito's Python side is not thread-safe; the C that it generates is.
 
 
@@ -101,9 +104,6 @@ def _compiled(ndim: int, dtype: np.dtype) -> Any:
         except (CompileError, OSError, RuntimeError) as error:
             raise SetupError(f"Modelling needs a working C compiler: {error}. {advice}") from error
     return operator
-
-
-_PASSES = ("topofuse", "simd")
 
 
 def _equations(ndim: int, dtype: type) -> list[Any]:
