@@ -11,11 +11,14 @@ from ..core.checks import Array
 from ..core.errors import InputError
 from ..records.pulse import nyquist_step
 
-# Fitted by tests/benchmarks/bench_lines.py. WORK weighs `work_terms`, in operations of a matrix product.
-# BYTES weighs `memory_terms`.
-WORK = (20.0, 600.0, 3000.0)
+# Fitted by tests/benchmarks/bench_lines.py, which prints these four lines.
+WORK = (1.0e6, 20.0, 600.0, 3000.0)
 BYTES = (400.0, 120.0, 48.0)
-SEARCH = 4.0  # A run that builds the reference's ROM and chooses its settings, in runs that do neither.
+FRESH = 2.0
+SEARCH = 4.0
+# WORK weighs `work_terms`, in operations of a matrix product, and BYTES weighs `memory_terms`. They describe a
+# run at given settings about a cached ROM. One that builds the reference's ROM takes FRESH times as long,
+# and one that also chooses its settings takes SEARCH times as long.
 
 SMALLEST = 8  # Stations in a sub-array. Fewer are all ends and no middle.
 
@@ -55,9 +58,9 @@ def samples_in_step(wav: Array | None, reference: Array | None = None) -> int:
 
 
 def work_terms(m: int, nt: int, step: int) -> Array:
-    """The recursion's products, its decompositions, and the passes over the records."""
+    """The recursion's steps, its products, its decompositions, and the passes over the records."""
     n = nt / step
-    return np.array([m**3 * n**2, m**3 * n, m**2 * nt], float)
+    return np.array([n, m**3 * n**2, m**3 * n, m**2 * nt], float)
 
 
 def memory_terms(m: int, nt: int, step: int) -> Array:
@@ -74,13 +77,17 @@ def array_cost(m: int, nt: int, step: int) -> Cost:
 def section_cost(traces: int, nt: int, step: int) -> Cost:
     """The cost of single traces that go together against one reference."""
     one = array_cost(1, nt, step)
-    return Cost(traces * one.seconds, one.memory + (traces - 1) * nt * BYTES[1])
+    more = (traces - 1) * SEARCH * float(work_terms(1, nt, step)[1:] @ WORK[1:]) / machine_speed()
+    return Cost(one.seconds + more, one.memory + 40.0 * traces * nt)  # The result and its working copies.
 
 
-def line_cost(sizes: Array, nt: int, step: int) -> Cost:
-    """The cost of sub-arrays with these numbers of stations."""
+def line_cost(sizes: Array, nt: int, step: int, one_reference: bool = True) -> Cost:
+    """The cost of sub-arrays with these numbers of stations. With `one_reference` they share its ROM."""
     runs = np.array([work_terms(int(m), nt, step) @ WORK for m in sizes])
-    work = SEARCH * runs[0] if len(runs) == 1 else runs.sum() + SEARCH * pilot_count(len(runs)) * runs.min()
+    cached = one_reference & (sizes == sizes[len(sizes) // 2])
+    work = runs @ np.where(cached, 1, FRESH) + SEARCH * pilot_count(len(runs)) * runs.min()
+    if len(runs) == 1:
+        work = SEARCH * runs[0]
     return Cost(float(work) / machine_speed(), array_memory(int(sizes.max()), nt, step), len(sizes))
 
 

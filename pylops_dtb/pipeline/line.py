@@ -12,15 +12,13 @@ from ..core.errors import InputError
 from .array import ArrayTransform
 from .corners import data_with_corners
 from .cost import SMALLEST
-from .line_reference import ModelledReference, RecordedReference
+from .line_reference import ModelledReference, RecordedReference, alike
 from .mapped import release
 from .piece import Piece
 from .settings import Settings
 from .stations import Stations
 from .tiled import TiledEngine
 from .tiles import Tile, Tiling
-
-_SAME = 1e-5  # References that differ by less, as two runs of one solver do, share a ROM.
 
 
 class LineTransform(TiledEngine):
@@ -73,6 +71,10 @@ class LineTransform(TiledEngine):
     def inputs(self) -> dict[str, Any]:
         return {"reference": self._reference.inputs, "acquisition": self._setup}
 
+    def shares_reference(self) -> bool:
+        size = min(self._stations.longest + 1, self.tiling.size)
+        return self._reference.repeats((self._stations.count - size) // 2, size)
+
     def transform_tile(self, tile: Tile, data: Array, settings: Settings, names: Sequence[str]) -> Piece:
         stations, start, stop = self._stations, int(tile.start), int(tile.stop) + 1
         block, longest = stations.matrix(data, start, stop), self._longest(start, stop)
@@ -110,7 +112,7 @@ class LineTransform(TiledEngine):
             # Predicted corners would magnify the rounding by which two references differ.
             numbers = np.arange(len(middle))
             band = abs(numbers[:, None] - numbers) <= self._longest(start, stop)
-            if np.linalg.norm(reference[band] - middle[band]) <= _SAME * np.linalg.norm(middle[band]):
+            if alike(reference[band], middle[band]):
                 return engine
         return self._new_engine(reference, start, stop)
 

@@ -17,6 +17,7 @@ from .setup import Setup
 from .stations import Stations
 
 _PREDICTABLE = 0.05
+_SAME = 1e-5  # References that differ by less, as two runs of one solver do, share a ROM.
 _GROUP = 8  # Shots modelled in one call. It is fixed, so a shot is the same whichever stretch asks for it.
 
 
@@ -34,6 +35,10 @@ class RecordedReference:
         block = self._stations.matrix(self._records, start, stop)
         release(self._records)
         return reference_with_corners(block, longest) if longest + 1 < len(block) else block
+
+    def repeats(self, start: int, size: int) -> bool:
+        """Whether the `size` stations from `start` on have the same reference as those half as far along."""
+        return alike(*(self.matrix(first, first + size, size) for first in (start, start // 2)))
 
     def predicts(self, extra: int) -> bool:
         """Whether `extra` offsets past the band can be predicted. It is tried on the last recorded ones."""
@@ -72,6 +77,9 @@ class ModelledReference:
             rows.append(shots[max(start - first, 0) : stop - first, start - low : min(stop, count) - low])
         return np.concatenate(rows)
 
+    def repeats(self, start: int, size: int) -> bool:
+        return self._uniform
+
     def predicts(self, extra: int) -> bool:
         return True
 
@@ -102,6 +110,11 @@ class ModelledReference:
             wavcenter=whole.wavcenter,
         )
         return modelled_reference(_within_hearing(self._background, survey), survey, self.setup)[0]
+
+
+def alike(one: Array, other: Array) -> bool:
+    """Whether two references are the same but for rounding."""
+    return bool(np.linalg.norm(one - other) <= _SAME * np.linalg.norm(other))
 
 
 def _same_everywhere(model: Model, positions: Array) -> bool:

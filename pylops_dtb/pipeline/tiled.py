@@ -15,7 +15,6 @@ from ..core.checks import Array
 from ..core.errors import InputError
 from ..core.jobs import least_over_ranks, map_jobs, worker_count
 from ..core.memory import available_memory
-from ..rom.schur import NotPassiveError
 from .checkpoint import Checkpoint
 from .cost import Cost, array_memory, line_cost, pilot_count, refusal
 from .engine import Engine
@@ -64,7 +63,11 @@ class TiledEngine(Engine):
 
     def cost(self) -> Cost:
         """The estimated cost of `write`."""
-        return line_cost(self.tiling.sizes, self.shape[-1], self.step)
+        return line_cost(self.tiling.sizes, self.shape[-1], self.step, self.shares_reference())
+
+    def shares_reference(self) -> bool:
+        """Whether the tiles have one reference, whose ROM is built once."""
+        return True
 
     def run(self, data: Array, settings: Settings) -> Result:
         names, dtype = ("born", "scattered", "reference"), data.dtype if data.dtype.kind == "f" else float
@@ -147,9 +150,10 @@ class TiledEngine(Engine):
         return [(2 * k + 1) * tiles // (2 * count) for k in range(count)]
 
     def _shared(self, given: Settings, pilots: list[Piece]) -> Settings:
-        """The choices of the pilot with the most loading, since too little harms far more than too much."""
-        cautious = max((pilot.settings for pilot in pilots), key=_loading, default=given)
-        found = {name: getattr(cautious, name) for name in self.shared if getattr(given, name) is None}
+        """The choices of the pilot with the median loading, so that one bad stretch does not rule the line."""
+        ranked = sorted((pilot.settings for pilot in pilots), key=_loading) or [given]
+        typical = ranked[len(ranked) // 2]
+        found = {name: getattr(typical, name) for name in self.shared if getattr(given, name) is None}
         return replace(given, **found)
 
     def _piece(self, tile: Tile, data: Array, settings: Settings, names: Sequence[str]) -> Piece:
@@ -168,7 +172,7 @@ class TiledEngine(Engine):
             return attempt(settings)
         try:
             piece = attempt(settings)
-        except NotPassiveError:
+        except InputError:  # If the loading was not the cause, it comes again.
             return attempt(replace(settings, loading=None))
         if piece.report.reflection.max() < _CLEAR:
             return piece

@@ -45,7 +45,8 @@ class Tile:
 class Tiling:
     """Stretches of `size` stations, at most `step` apart, from station 0 to station ``stations - 1``.
 
-    Every trace whose offset is at most ``size - step`` stations lies in one or more of them.
+    Every trace whose offset is at most ``size - step`` stations lies in one or more of them. For traces that
+    lie between the stations, that holds up to one station less.
 
     Parameters
     ----------
@@ -102,9 +103,10 @@ class Tiling:
         return np.diff(self._spans)[:, 0].astype(int) + 1
 
     def beyond(self, shot: int) -> Array:
-        """For each channel of a shot, whether its offset is past the reach."""
-        source, receivers = self.sources[shot], self.receivers[shot]
-        return ~self._served(np.minimum(source, receivers), np.maximum(source, receivers))
+        """For each channel of a shot, whether its offset is past the reach, or no stretch holds it."""
+        near, far = (end(self.sources[shot], self.receivers[shot]) for end in (np.minimum, np.maximum))
+        last = np.searchsorted(self._spans[:, 0], near, side="right") - 1
+        return ~(self._served(near, far) & (last >= 0) & (far <= self._spans[last, 1]))
 
     def _served(self, near: Array, far: Array) -> Array:
         return (far - near <= self.reach) | (far < self.ends[0]) | (near >= self.stations - self.ends[1])
@@ -117,5 +119,5 @@ class Tiling:
 
 def _trust(start: float, stop: float, near: Array, far: Array) -> Array:
     """It rises smoothly from the ends of a stretch, where the false events start, to its middle."""
-    rise = np.sin(np.pi / 2 * (np.array([near - start, stop - far]) + 0.5) / (stop - start + 1)) ** 2
+    rise = np.sin(np.pi / 2 * (np.array([near - start, stop - far]) + 0.5) / (stop - start + 1))
     return np.where((near >= start) & (far <= stop), rise.prod(axis=0), 0.0)
