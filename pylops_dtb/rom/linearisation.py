@@ -9,12 +9,13 @@ import numpy as np
 from ..core.checks import Array
 from ..core.memory import require_memory
 from .matrices import compose, eigen, runs, sandwich, symmetric
+from .peeling import Peeling, Slope
 from .schur import NotPassiveError, Reflections, reflections
 from .threads import blas_for, side_by_side
 from .trace import lattice_of
 from .transfer import KEPT_BYTES
 
-_BATCH_BYTES = 2**22
+BATCH_BYTES = 2**22
 
 
 @dataclass(frozen=True)
@@ -75,7 +76,7 @@ def normalise(samples: Array, root: Array) -> Array:
 def require_room(shape: tuple[int, ...], copies: float, kept: int = 0) -> None:
     """Refuse work on samples of this shape that needs more memory than there is."""
     size = 8 * prod(shape)
-    if size > _BATCH_BYTES:
+    if size > BATCH_BYTES:
         require_memory(
             copies * size + kept,
             f"The transform of even samples shaped {shape}",
@@ -93,14 +94,30 @@ class Linearisation:
         self.normalised = normalise(reference, self.layers.root)
         self.lattice = lattice_of(self.layers.kappa, self.normalised)
 
+    def try_layers(self, samples: Array) -> Layers:
+        """The layers of the data's `samples`, ``(..., count, m, m)``, with failures marked."""
+        return try_layers(samples, self.floor)
+
+    def find_layers(self, samples: Array) -> Layers:
+        """Like `try_layers`, but a failure raises `NotPassiveError`."""
+        return self.try_layers(samples).require_passive()
+
+    def peeling_at(self, samples: Array, layers: Layers) -> Slope:
+        """The derivative of what `born` hands to `scatter`, at `samples` with these `layers`."""
+        normalised = normalise(samples, layers.root)
+        return Peeling(layers.root, normalised, lattice_of(layers.kappa, normalised))
+
+    def _direction(self, kappa: Array) -> Array:
+        return kappa - self.layers.kappa
+
     def born(self, layers: Layers) -> Array:
         """The scattered Born samples of media with these layers. Members that are not passive give NaN."""
         shape = self.normalised.shape
         require_room((*layers.failed_at.shape, *shape), 1 + 10 / layers.failed_at.size)
         kappa, roots = layers.kappa.reshape(-1, shape[0] - 1, *shape[1:]), layers.root.reshape(-1, *shape[1:])
         born = np.empty((len(roots), *shape))
-        for part in runs(len(roots), self.normalised.nbytes, _BATCH_BYTES):
-            born[part] = self.scatter(kappa[part] - self.layers.kappa, roots[part] - self.layers.root)
+        for part in runs(len(roots), self.normalised.nbytes, BATCH_BYTES):
+            born[part] = self.scatter(self._direction(kappa[part]), roots[part] - self.layers.root)
         born[~layers.passive.reshape(-1)] = np.nan
         return born.reshape(*layers.failed_at.shape, *shape)
 

@@ -30,3 +30,13 @@ def times(a: Array, b: Array) -> Array:
 def backwards(series: Array) -> Array:
     """The terms in reverse order. Reversing before and after turns a product into its adjoint."""
     return series[..., ::-1, :, :]
+
+
+def reciprocal(series: Array) -> Array:
+    """The inverse of a power series that starts with the identity, by Newton's doubling."""
+    inverse = series[..., :1, :, :]
+    while (known := inverse.shape[-3]) < series.shape[-3]:
+        stop = min(2 * known, series.shape[-3])
+        excess = convolve(series[..., :stop, :, :], inverse, known, stop)
+        inverse = np.concatenate([inverse, -times(inverse[..., : stop - known, :, :], excess)], axis=-3)
+    return inverse
