@@ -29,7 +29,8 @@ class Experiment:
     n : int
         Half the number of samples.
     bandwidth : float, optional
-        The paper's B in rad/s. By default the Nyquist rate π/τ lies three times B above `frequency`.
+        The paper's B in rad/s. By default the Nyquist rate π/τ lies four times B above `frequency`.
+        With a wider pulse the paper's route leaves a ringing at that rate.
     frequency : float, optional
         The central frequency ω₀ in rad/s.
     """
@@ -48,7 +49,7 @@ class Experiment:
         if not 0 <= frequency < nyquist:
             raise InputError(f"frequency must lie from 0 to π/τ = {nyquist:.4g} rad/s, not at {frequency:g}.")
         widest = (nyquist - frequency) / 2
-        bandwidth = 2 * widest / 3 if bandwidth is None else positive_number(bandwidth, "bandwidth")
+        bandwidth = widest / 2 if bandwidth is None else positive_number(bandwidth, "bandwidth")
         if bandwidth > widest:
             raise InputError(
                 f"A bandwidth of {bandwidth:g} rad/s is aliased at τ = {tau:g} s. "
