@@ -5,7 +5,6 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from ..core.checks import Array
-from ..core.errors import InputError
 from ..records.background import convolved
 from ..records.matching import UNSHAPED
 from ..records.preprocess import impulse_response
@@ -41,8 +40,6 @@ class ArrayTransform(Engine):
     """The transform about a reference shaped ``(m, m, setup.lead + nt)``."""
 
     def __init__(self, reference: Array, setup: Setup) -> None:
-        if setup.surface == "absorbing":
-            raise InputError("The transform needs a reflecting surface.")
         self._setup = setup
         self._background, self._balance = checked_background(reference, setup)
         self.shape = self._background.direct.shape

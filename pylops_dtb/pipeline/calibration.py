@@ -23,19 +23,17 @@ def calibrate(
     data: Array, known: Array, background: Background, setup: Setup, settings: Settings, notes: Notes
 ) -> Settings:
     """Fill in the gain, velocity and wavelet from the `known` samples. Refuses data with no direct wave."""
-    usable = known & _trusted_traces(len(data))
-    if not (usable * background.direct).any():
-        usable = known
+    usable = _apart(known)
     period = background.period
     match = Match(
         settings.velocity_factor or 1.0, UNSHAPED if settings.shaping is None else settings.shaping, 1
     )
     direct = _direct(background, match)
-    gain, left = _gains(data, direct, usable, period, settings, stations=False)
+    gain, left = _gains(data, direct, known, period, settings, stations=False)
     if left > _EXACT:
         found = _matched(Matcher(data, background, usable), match, len(data) > 1, setup, settings)
         changed = _direct(background, found)
-        gain, left = _gains(data, changed, usable, period, settings, stations=len(data) > 2)
+        gain, left = _gains(data, changed, known, period, settings, stations=len(data) > 2)
         match, direct = found, changed
     if left > _HOPELESS or _share(gain_on_traces(gain, data.shape) * direct, data, known) < 1e-2:
         raise _no_direct_wave(data, background.direct)
@@ -78,16 +76,17 @@ def gain_on_traces(gain: float | Array, shape: tuple[int, ...], name: str = "gai
 
 def refuse_direct_wave(data: Array, known: Array, background: Background, declared: str) -> None:
     """Refuse a record that holds the direct wave, though it is declared not to."""
-    usable = known & _trusted_traces(len(data))
+    usable = _apart(known)
     gain = overall_gain(data, background.direct, usable, background.period)
     model = gain * background.direct
     if misfit(data, model, usable, background.period) < _DOUBTFUL and _share(model, data, usable) > 0.1:
         raise InputError(f'The data hold their direct wave, yet direct="{declared}" says otherwise. Drop it.')
 
 
-def _trusted_traces(m: int) -> Array:
-    """At zero offset the direct wave is mostly near field, which differs from one solver to the next."""
-    return (~np.eye(m, dtype=bool) | (m == 1))[..., None]
+def _apart(known: Array) -> Array:
+    """The known samples away from zero offset, where the near field differs from one solver to the next."""
+    apart = known & ~np.eye(len(known), dtype=bool)[..., None]
+    return apart if apart.any() else known
 
 
 def _direct(background: Background, match: Match) -> Array:
@@ -98,6 +97,7 @@ def _gains(
     data: Array, direct: Array, known: Array, period: float, settings: Settings, stations: bool
 ) -> tuple[float | Array, float]:
     """The simplest gains that fit, and their misfit."""
+    known, own = _apart(known), known & np.eye(len(known), dtype=bool)[..., None]
     if settings.gain is not None:
         return settings.gain, float(
             misfit(data, gain_on_traces(settings.gain, data.shape) * direct, known, period)
@@ -108,6 +108,11 @@ def _gains(
         each = station_gains(data, direct, known, period)
         if (less := misfit(data, each * direct, known, period)) < 0.6 * left:
             return each[..., 0], float(less)
+    if left > _EXACT:
+        # Scatterers between the sensors bias the gain. Zero offset serves if it fits far better.
+        near = overall_gain(data, direct, own, period)
+        if misfit(data, near * direct, own, period) < left / 10 and abs(near - one) < left * abs(one):
+            one = near
     return snapped(one, left).item(), float(left)
 
 

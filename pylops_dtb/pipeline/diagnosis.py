@@ -8,6 +8,7 @@ from .anchor import Anchor
 from .report import Notes, Report, seconds
 from .setup import Setup
 from .solution import HEAVY, Solution
+from .surface import adds_events, holds_surface_multiples
 
 _ALIASED_SHARE = 0.05
 
@@ -27,8 +28,9 @@ def diagnose(
     times = step_times(anchor, solution.step, len(solution.largest) + 1, setup)
     doubts = (
         sparse_sensors(anchor.echoes, clean, setup) if len(clean) > 2 else None,
-        _too_short(times, clean.shape[-1], background.period, setup),
+        too_short(times, clean.shape[-1], background.period, setup),
         _heavy(solution.needed, noise),
+        _wrong_surface(solution, anchor, clean, setup.surface),
     )
     return Report(
         findings=tuple(notes.findings),
@@ -49,11 +51,11 @@ def step_times(anchor: Anchor, step: int, count: int, setup: Setup) -> Array:
 
 def _surrounded(direct: Array) -> Array:
     """Whether each sensor has neighbours all round. Multiples at an array's ends come from beyond."""
-    heard = np.sqrt((direct**2).sum(axis=-1)) * ~np.eye(len(direct), dtype=bool)
-    return heard.sum(axis=1) >= 0.85 * np.median(heard.sum(axis=1))
+    remoteness = abs(direct).argmax(axis=-1).mean(axis=1)
+    return remoteness <= np.quantile(remoteness, 0.8, method="higher")
 
 
-def _too_short(times: Array, nt: int, period: float, setup: Setup) -> str | None:
+def too_short(times: Array, nt: int, period: float, setup: Setup) -> str | None:
     span, end = times[-1] - times[0], setup.t0 + nt * setup.dt
     if span >= 4 * period * setup.dt and end - times[-1] < span / 2:
         return None
@@ -74,13 +76,31 @@ def _heavy(needed: float | None, noise: float) -> str | None:
     return f"The record needs a loading of {needed:g} to fit a passive medium, so multiples remain: {cause}."
 
 
+def _wrong_surface(solution: Solution, anchor: Anchor, clean: Array, surface: str) -> str | None:
+    born, records, period = solution.born[None], clean[None], anchor.background.period
+    if surface == "absorbing":
+        reflecting = anchor.kernel(solution.step, len(solution.largest) + 1, "rigid")
+        if holds_surface_multiples(reflecting, born, records, period)[0]:
+            return (
+                'The record holds surface multiples, which remain, though its surface is declared "absorbing". '
+                'Declare it "rigid" or "free".'
+            )
+    if not adds_events(born, records, period)[0]:
+        return None
+    cure = "" if surface == "absorbing" else ' If the top does not reflect, declare surface="absorbing".'
+    return (
+        f"The transform added events where the record had none: the multiples that it predicts for the "
+        f"{surface} surface are not in the data.{cure} Check the gain and its sign too."
+    )
+
+
 def sparse_sensors(echoes: EchoSpace, scattered: Array, setup: Setup) -> str | None:
     """A doubt if much of the echoes lies at frequencies that the array aliases.
 
     Below the spatial Nyquist frequency some patterns on the array do not radiate. Above it, all do.
     """
     power, strengths = echoes.power(scattered), echoes.strengths
-    aliased = strengths[:, 0] > 0.1 * np.median(strengths, axis=1)
+    aliased = strengths[:, 0] > np.maximum(0.1 * np.median(strengths, axis=1), 0.02 * strengths[:, -1])
     aliased &= strengths[:, -1] > 1e-2 * strengths.max()
     if not power[aliased].sum() > _ALIASED_SHARE * power.sum():
         return None

@@ -6,6 +6,7 @@ import numpy as np
 
 from ..core.checks import Array
 from ..records.folding import Folding
+from ..rom.absorbing import AbsorbingLinearisation
 from ..rom.derivative import Derivative
 from ..rom.linearisation import Linearisation, floor_of, try_layers
 from ..rom.schur import NotPassiveError
@@ -37,12 +38,13 @@ class Kernel:
     """The folding of one reference, and its ROM for each loading used lately."""
 
     def __init__(self, folding: Folding, surface: str) -> None:
-        self.folding, self._surface = folding, surface
+        self.folding, self._absorbing = folding, surface == "absorbing"
         self._roms: dict[float, Linearisation] = {}
 
     def rom(self, loading: float) -> Linearisation:
         """The reference's ROM. Raises `NotPassiveError` if the loading is too small for it."""
-        rom = self._roms.pop(loading, None) or Linearisation(self.folding.reference, loading)
+        kind = AbsorbingLinearisation if self._absorbing else Linearisation
+        rom = self._roms.pop(loading, None) or kind(self.folding.reference, loading)
         self._roms = dict([*self._roms.items(), (loading, rom)][-_KEPT:])
         return rom
 
@@ -50,14 +52,19 @@ class Kernel:
         """Transform reciprocal records ``(k, m, m, nt)``."""
         folding = self.folding
         samples = folding.fold(scattered)
-        layers = try_layers(folding.reference + samples, floor_of(folding.reference, loading))
-        born, failed_at = np.zeros(scattered.shape), layers.failed_at.copy()
-        if layers.passive.any():
-            try:
+        total, loadings = folding.reference + samples, np.full(len(scattered), loading)
+        born = np.zeros(scattered.shape)
+        try:
+            if self._absorbing:
+                layers = self.rom(loading).try_layers(total)
+            else:  # The reference's ROM is not built for a loading that the data fail.
+                layers = try_layers(total, floor_of(folding.reference, loading))
+            if layers.passive.any():
                 born = folding.unfold(self.rom(loading).born(layers)) + folding.unseen(scattered, samples)
-            except NotPassiveError as error:
-                failed_at[layers.passive] = error.sample
-        return Trial(np.full(len(scattered), loading), born, layers.largest.copy(), failed_at)
+        except NotPassiveError as error:
+            largest = np.ones((len(scattered), len(folding.reference) - 1))
+            return Trial(loadings, born, largest, np.full(len(scattered), error.sample))
+        return Trial(loadings, born, layers.largest.copy(), layers.failed_at.copy())
 
     def derivative(self, scattered: Array, loading: float) -> tuple[LinearMap, LinearMap]:
         """The derivative of the Born data at these records, and its adjoint."""

@@ -12,7 +12,7 @@ from ..records.damage import clipped_samples, dead_traces
 from ..records.direct import misfit, overall_gain
 from .array import ArrayTransform
 from .calibration import NEAR, gain_on_traces, refuse_direct_wave, snapped
-from .diagnosis import step_times
+from .diagnosis import step_times, too_short
 from .engine import Engine, LinearMap
 from .loading import least_trial, strengthen
 from .report import Notes, Report, runs, seconds
@@ -21,6 +21,7 @@ from .scale import gain_from_multiples
 from .settings import Settings
 from .setup import Setup
 from .solution import HEAVY
+from .surface import adds_events, holds_surface_multiples
 
 _CHUNK = 2**19  # Samples transformed in one go: enough to hide Python, few enough for the cache.
 _FOR_SCALE = 64
@@ -170,7 +171,9 @@ class TraceTransform(Engine):
         """Transform the ordinary traces of `chunk` into `found`, and yield their numbers."""
         direct, anchor = self._single.anchor(settings)
         period, setup = anchor.background.period, self._setup
-        if setup.direct == "muted" or setup.fit_wavelet:
+        step, count = anchor.sampling(settings)
+        short = too_short(step_times(anchor, step, count, setup), self.shape[-1], period, setup)
+        if short or setup.direct == "muted" or setup.fit_wavelet:
             return
         chunk = chunk[~dead_traces(traces[chunk]).ravel()]
         data, gain = traces[chunk].astype(float), found.gain[chunk, None, None, None]
@@ -186,7 +189,7 @@ class TraceTransform(Engine):
             data = data - gain * direct
         chunk, gain = chunk[ordinary], gain[ordinary]
         scattered = self._filtered(data[ordinary]) / gain
-        kernel = anchor.kernel(*anchor.sampling(settings), setup.surface)
+        kernel = anchor.kernel(step, count, setup.surface)
         given = np.nan_to_num(found.loading[chunk], nan=-1)
         for loading in np.unique(given):
             group = np.flatnonzero(given == loading)
@@ -195,6 +198,11 @@ class TraceTransform(Engine):
             good = (trial.failed_at < 0) & ((trial.loading < HEAVY) | (loading >= 0))
             if loading < 0:
                 strengthen(trial, kernel, records, period)
+            good &= ~adds_events(trial.born, records, period)
+            if setup.surface == "absorbing":
+                good &= ~holds_surface_multiples(
+                    anchor.kernel(step, count, "rigid"), trial.born, records, period
+                )
             done, units = chunk[group[good]], gain[group[good]]
             found.born[done], found.scattered[done] = units * trial.born[good], units * records[good]
             found.gain[done], found.loading[done] = units.ravel(), trial.loading[good]

@@ -2,7 +2,7 @@
 
 import numpy as np
 from scipy.linalg import solve
-from scipy.signal import fftconvolve
+from scipy.signal import fftconvolve, lfilter
 
 from ..core.checks import Array
 from ..core.memory import require_memory
@@ -34,11 +34,13 @@ class Folding:
                 columns = sign * step * rows + lag
                 forward[rows[columns >= 0], columns[columns >= 0]] += tap
         # Of all records with given even samples, take the one that needs the least causal reflectivity.
-        wav = background.placed[None, :nt]
+        # Reflectivity right at the sensors is the least likely: the fold cannot see it.
+        wav = _deepened(background.placed, background.period, nt)[None]
+        likely = np.minimum(np.arange(nt) / background.period + 1e-3, 1) ** 2
         heard = fftconvolve(forward[:, ::-1], wav, axes=1)[:, :nt][:, ::-1]
-        gram = heard @ heard.T
+        gram = heard * likely @ heard.T
         gram += 1e-6 * gram.diagonal().max() * np.eye(count)
-        self._backward = solve(gram, fftconvolve(heard, wav, axes=1)[:, lead:nt], assume_a="pos")
+        self._backward = solve(gram, fftconvolve(heard * likely, wav, axes=1)[:, lead:nt], assume_a="pos")
         self._forward = forward[:, lead:]
         self.reference = symmetric(_to_samples(background.records, forward))
         first, last = support(wav[0])
@@ -77,6 +79,12 @@ class Folding:
         """The adjoint of x → unseen(x, fold(x))."""
         late = records * self._after_source
         return late - self.fold_adjoint(self.unfold_adjoint(late))
+
+
+def _deepened(wav: Array, period: float, nt: int) -> Array:
+    """The wavelet with more low frequencies, as echoes have in 1-D and 2-D."""
+    padded = np.pad(wav, (0, nt))[:nt]
+    return lfilter([1, -np.exp(-2 * np.pi / period)], [1, -np.exp(-2 * np.pi / (50 * period))], padded)
 
 
 def even_count(pulse: PulseFilter, nt: int, step: int) -> int:
