@@ -29,6 +29,8 @@ class Result:
     order : numpy.ndarray or None
         The flat indices of the traces, laid out ``(ns, nr)`` with neighbours side by side. If None, that is
         read from the reference.
+    separated : numpy.ndarray or None
+        The multiples, if they were separated on the way. Use `multiples`.
     """
 
     born: Array
@@ -37,6 +39,7 @@ class Result:
     settings: Settings
     report: Report
     order: Array | None = None
+    separated: Array | None = None
 
     @property
     def total(self) -> Array:
@@ -46,6 +49,8 @@ class Result:
     @cached_property
     def multiples(self) -> Array:
         """The multiples in the scattered record, at their recorded amplitude. Computed on first use."""
+        if self.separated is not None:
+            return self.separated
         order = trace_order(self.reference) if self.order is None else self.order
         return multiples(self.scattered, self.born, order)
 

@@ -4,17 +4,20 @@ Born data tell where the primaries are, but not how strong they were recorded, a
 events to them. Local spectra keep events of different time or dip apart, so each can be judged alone.
 """
 
+from functools import partial
+
 import numpy as np
 
 from ..core.checks import Array
 from ..core.memory import require_memory
 from .patches import filter_patches
 
-_STATIONS = 6  # Half a patch, in traces.
+_STATIONS = 5  # Half a patch, in traces. It is odd, so that the patches can lie alike at both ends.
 _PERIODS = 0.65  # Half a patch in time. Longer patches mix a primary with the multiple that follows it.
 _RESHAPED = 0.3  # The transform changes a primary by less than this share of it.
-_LEFT_OVER = 1.5  # A multiple is this many times what the transform leaves of it, or more.
-_BLOCK = 2**21  # Samples handled at once. Their patches take some 400 bytes each.
+_LEFT_OVER = 1.5  # What it takes of a multiple is this many times what it leaves, or more.
+_AT_END, _FRESNEL = 0.5, 10  # The same within some stations of an end, where half the bounces are unheard.
+_BLOCK = 2**20  # Samples handled at once. Their patches take some 500 bytes each.
 
 
 def multiples(scattered: Array, born: Array, order: Array | None) -> Array:
@@ -23,22 +26,42 @@ def multiples(scattered: Array, born: Array, order: Array | None) -> Array:
     require_memory(scattered.nbytes, "Separating the multiples", "Take fewer shots at a time.")
     traces = [record.reshape(-1, nt) for record in (scattered, born)]
     found = np.zeros(traces[0].shape, np.result_type(scattered.dtype, np.float16))
-    hops: tuple[int, ...] = (int(np.clip(round(_PERIODS * _period(traces[1])), 3, max(nt, 3))),)
+    hop = int(np.clip(round(_PERIODS * _period(traces[1])), 3, max(nt, 3)))
     if order is None:
-        order, halo = np.arange(len(found)), 0
-    else:
-        hops, halo = (_STATIONS, _STATIONS, *hops), _STATIONS
-    step = _STATIONS * max(_BLOCK // (_STATIONS * order[:1].size * nt), 2)
+        for some in np.array_split(np.arange(len(found)), -(-found.size // _BLOCK)):
+            found[some] = _filtered([part[some] for part in traces], (hop,), _LEFT_OVER)
+        return found.reshape(scattered.shape)
+    rims = [(spare + _STATIONS * (spare % 2)) // 2 for spare in (-n % _STATIONS for n in order.shape)]
+    left_over = _left_over(order, rims)
+    order = np.pad(order, [(rim, rim) for rim in rims], constant_values=-1)
+    step = _STATIONS * max(_BLOCK // (_STATIONS * order.shape[1] * nt), 4)
     for first in range(0, len(order), step):
-        start = max(first - halo, 0)
-        blocks = [np.asarray(part[order[start : first + step + halo]], float) for part in traces]
-        scale = abs(blocks[0]).max(axis=None if halo else -1, keepdims=True) + 1e-300
-        block = filter_patches(_multiple_part, [(b / scale).astype(np.float32) for b in blocks], hops) * scale
-        found[order[first : first + step]] = block[first - start :][:step]
+        start = max(first - _STATIONS, 0)
+        rows = order[start : first + step + _STATIONS]
+        blocks = [np.where(rows[..., None] < 0, 0, part[rows]) for part in traces]
+        limits = left_over[start // _STATIONS :][: len(rows) // _STATIONS + 1, :, None, None, None, None]
+        block = _filtered(blocks, (_STATIONS, _STATIONS, hop), limits)[first - start :][:step]
+        core = order[first : first + step]
+        found[core[core >= 0]] = block[core >= 0]
     return found.reshape(scattered.shape)
 
 
-def _multiple_part(recorded: Array, born: Array) -> Array:
+def _left_over(order: Array, rims: list[int]) -> Array:
+    """`_LEFT_OVER` for each patch. It is lower near the ends of an array that fires where it records."""
+    s, r = (np.arange(0, n + 2 * rim + 1, _STATIONS) - rim for n, rim in zip(order.shape, rims, strict=True))
+    midpoints, m = (s[:, None] + r) / 2, len(order)
+    is_array = order.shape == (m, m) and np.array_equal(order // m, order.T % m) and m > _FRESNEL
+    nearness = is_array * np.exp(-((np.maximum(np.minimum(midpoints, m - midpoints), 0) / _FRESNEL) ** 2))
+    return (_LEFT_OVER + (_AT_END - _LEFT_OVER) * nearness).astype(np.float32)
+
+
+def _filtered(blocks: list[Array], hops: tuple[int, ...], left_over: float | Array) -> Array:
+    scale = abs(blocks[0]).max(axis=tuple(range(-len(hops), 0)), keepdims=True).astype(float) + 1e-300
+    scaled = [(block / scale).astype(np.float32) for block in blocks]
+    return scale * filter_patches(partial(_multiple_part, left_over=left_over), scaled, hops)
+
+
+def _multiple_part(recorded: Array, born: Array, left_over: float | Array) -> Array:
     """What goes of one local plane wave.
 
     A small change is the reshaping of a primary, and is undone. A small remainder is that of a multiple, and
@@ -48,7 +71,7 @@ def _multiple_part(recorded: Array, born: Array) -> Array:
     kept = born * np.minimum(abs(recorded) / (abs(born) + tiny), 1)
     removed = recorded - kept
     ratio = np.minimum(abs(removed) / (abs(kept) + tiny), 1e4) ** 3
-    return removed * (ratio / (ratio + _RESHAPED**3)) + kept * (ratio / (ratio + _LEFT_OVER**3))
+    return removed * (ratio / (ratio + _RESHAPED**3)) + kept * (ratio / (ratio + left_over**3))
 
 
 def _period(traces: Array) -> float:
