@@ -60,6 +60,9 @@ class DataToBorn(LinearOperator):
         Stations in each of the overlapping sub-arrays into which a line is cut. By default a full matrix is
         one array, and a line recorded up to some offset gets sub-arrays a quarter longer than that. Shorter
         ones cost less, but serve offsets only up to three quarters of their length.
+    spreading : {"line", "point"}, optional
+        The sources of a 2-D line: lines across it, as in 2-D modelling, or points, as in the field. Echoes
+        from points are converted for the transform and back, which needs the positions.
     settings : Settings, optional
         Choices that override the automatic ones.
 
@@ -99,6 +102,7 @@ class DataToBorn(LinearOperator):
         fit_wavelet: bool = False,
         preprocess: LinearOperator | None = None,
         subarray: int | None = None,
+        spreading: str = "line",
         settings: Settings | None = None,
     ) -> None:
         records = real_array(reference, "reference")
@@ -120,6 +124,9 @@ class DataToBorn(LinearOperator):
         setup = Setup(
             dt, wavelet, surface, t0, wavcenter, sources, listeners, direct, fit_wavelet, preprocess
         )
+        setup = replace(setup, spreading=spreading)
+        if dims is not None and spreading != "line":
+            raise InputError("spreading is for a line of sensors, but this record goes trace by trace.")
         if dims is not None and subarray is not None:
             raise InputError("subarray cuts up a line of sensors, but this record goes trace by trace.")
         engine = (
@@ -137,6 +144,7 @@ class DataToBorn(LinearOperator):
         fit_wavelet: bool = False,
         preprocess: LinearOperator | None = None,
         subarray: int | None = None,
+        spreading: str = "line",
         settings: Settings | None = None,
     ) -> Self:
         """The transform about a reference that is modelled in the smooth `background`.
@@ -154,6 +162,7 @@ class DataToBorn(LinearOperator):
             direct,
             fit_wavelet,
             preprocess,
+            spreading=spreading,
         )
         operator = cls.__new__(cls)
         engine = engine_from_model(background, survey, setup, subarray)

@@ -14,6 +14,10 @@ from .line_reference import ModelledReference, RecordedReference
 from .reference import modelled_reference
 from .setup import Setup
 from .stations import Stations, find_stations
+from .streamer import StreamerTransform
+from .surroundings import RecordedWater, surroundings_in
+
+_NOT_A_LINE = "Sub-arrays need sensors along one line, and these are not. Leave subarray out."
 
 
 def engine_for(reference: Array, setup: Setup, subarray: int | None = None) -> Engine:
@@ -25,23 +29,34 @@ def engine_for(reference: Array, setup: Setup, subarray: int | None = None) -> E
             f"The reference has {ns} sources and {nr} receivers. Unless every sensor fires and records, give "
             f"their positions as sensors and receivers.{hint}"
         )
+    if _needs_filling(setup, ns):
+        return StreamerTransform(RecordedWater(reference, setup), subarray)
     if _is_one_array(setup, ns, subarray):
         _check_fits(ns, nt, samples_in_step(setup.wav, reference))
         return ArrayTransform(reference, setup)
     if stations := _regular_line(setup, ns):
         return LineTransform(RecordedReference(reference, stations, setup), stations, subarray)
-    raise _irregular(setup)
+    raise InputError(_NOT_A_LINE)
 
 
 def engine_from_model(background: Model, survey: Survey, setup: Setup, subarray: int | None = None) -> Engine:
     """The engine about a reference that is modelled in `background`."""
     ns, _, nt = survey.shape
+    if _needs_filling(setup, ns):
+        return StreamerTransform(surroundings_in(background, survey, setup), subarray)
     if _is_one_array(setup, ns, subarray):
         _check_fits(ns, nt, samples_in_step(survey.wav))
         return ArrayTransform(*modelled_reference(background, survey, setup))
     if stations := _regular_line(setup, ns):
         return LineTransform(ModelledReference(background, survey, stations, setup), stations, subarray)
-    raise _irregular(setup)
+    raise InputError(_NOT_A_LINE)
+
+
+def _needs_filling(setup: Setup, ns: int) -> bool:
+    """Whether the record must first be made into that of a regular line of line sources."""
+    if setup.spreading == "point" and (setup.sensors is None or len(setup.sensors) < 3):
+        return True
+    return not _is_full(setup) and _regular_line(setup, ns) is None
 
 
 def _is_full(setup: Setup) -> bool:
@@ -58,20 +73,11 @@ def _is_one_array(setup: Setup, ns: int, subarray: int | None) -> bool:
 
 
 def _check_fits(m: int, nt: int, step: int) -> None:
-    if array_memory(m, nt, step) > (free := available_memory()):
-        raise refusal(m, nt, step, free)
+    if (needed := array_memory(m, nt, step)) > (free := available_memory()):
+        raise refusal(m, nt, step, needed, free)
 
 
 def _regular_line(setup: Setup, ns: int) -> Stations | None:
     if setup.sensors is None or setup.receivers is None:
         return Stations.in_order(ns)
     return find_stations(setup.sensors, setup.receivers)
-
-
-def _irregular(setup: Setup) -> InputError:
-    if _is_full(setup):
-        return InputError("Sub-arrays need sensors along one line, and these are not. Leave subarray out.")
-    return InputError(
-        "The receivers must stand where the sources do, along one line, and record every offset from zero to "
-        "the longest."
-    )
