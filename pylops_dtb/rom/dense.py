@@ -10,7 +10,7 @@ from .blocks import Tridiagonal
 from .matrices import compose, symmetric
 from .schur import NotPassiveError
 
-_MATRICES_HELD = 3.5  # at once, with room for the block rows in hand
+_MATRICES_HELD = 2.5  # at once, with room for the block rows in hand
 
 
 def mass_matrix(samples: Array) -> Array:
