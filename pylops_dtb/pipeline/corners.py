@@ -74,25 +74,25 @@ def _predicted(block: Array, longest: int, window: int, damping: float) -> Array
     hop = max(min(window // 4, nt // 2), 1)
     stft = ShortTimeFFT(np.sqrt(get_window("hann", 4 * hop)), hop, 1.0)
     # One array for each offset, shaped (frequency, window, midpoint).
-    spectra = [
-        np.moveaxis(stft.stft(_reciprocal_diagonal(block, offset)), 0, -1)
-        for offset in range(longest - taught_by - order + 1, longest + 1)
-    ]
+    known = [_reciprocal_diagonal(block, h) for h in range(longest - taught_by - order + 1, longest + 1)]
+    together = np.moveaxis(stft.stft(np.concatenate(known)), 0, -1)
+    spectra = np.split(together, np.cumsum([len(traces) for traces in known[:-1]]), axis=-1)
     lessons = np.concatenate([_gathers(spectra[k : k + order + 1], 0) for k in range(taught_by)], axis=-2)
     gram = lessons.conj().mT @ lessons
     power = np.trace(gram, axis1=-2, axis2=-1).real[..., None, None]
     floor = (damping * power + 1e-9 * power.max() + 1e-300) * np.eye(order)
     taps = np.linalg.solve(gram[..., :-1, :-1] + floor, gram[..., :-1, -1:])
-    filled = block.astype(float)
-    for offset in range(longest + 1, m):
+    offsets = range(longest + 1, m)
+    for _ in offsets:
         both = _gathers(spectra[-order:], 1) @ taps
         new = both.reshape(*both.shape[:2], 2, -1).mean(axis=2)
         # A filter fitted to a mixture may be unstable, but no event grows much from one station to the next.
         most = 1.1 * np.maximum(abs(spectra[-1][..., 1:]), abs(spectra[-1][..., :-1]))
         spectra.append(new * np.minimum(most / (abs(new) + 1e-300), 1))
-        near = np.arange(m - offset)
-        traces = stft.istft(np.moveaxis(spectra[-1], -1, 0), k1=nt)
-        filled[near, near + offset] = filled[near + offset, near] = traces
+    traces = stft.istft(np.moveaxis(np.concatenate(spectra[len(known) :], axis=-1), -1, 0), k1=nt)
+    near, far = np.concatenate([(np.arange(m - h), np.arange(h, m)) for h in offsets], axis=1)
+    filled = block.astype(float)
+    filled[near, far] = filled[far, near] = traces
     return filled
 
 

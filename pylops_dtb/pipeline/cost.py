@@ -12,13 +12,13 @@ from ..core.errors import InputError
 from ..records.pulse import nyquist_step
 
 # Fitted by tests/benchmarks/bench_lines.py, which prints these four lines.
-WORK = (1.0e6, 20.0, 600.0, 3000.0)
-BYTES = (400.0, 120.0, 48.0)
-FRESH = 2.0
-SEARCH = 4.0
-# WORK weighs `work_terms`, in operations of a matrix product, and BYTES weighs `memory_terms`. They describe a
-# run at given settings about a cached ROM. One that builds the reference's ROM takes FRESH times as long,
-# and one that also chooses its settings takes SEARCH times as long.
+WORK = (8170000.0, 6.64, 0.0, 13500.0, 25.2)
+BYTES = (701.0, 122.0, 50.5)
+FRESH = 2.1
+SEARCH = 3.4
+# BYTES weighs `memory_terms`. WORK weighs `work_terms`, in operations of a matrix product, for a run at given
+# settings about a cached ROM. One that builds the reference's ROM takes FRESH times as long, and one that
+# also chooses its settings takes SEARCH times as long.
 
 SMALLEST = 8  # Stations in a sub-array. Fewer are all ends and no middle.
 
@@ -58,9 +58,9 @@ def samples_in_step(wav: Array | None, reference: Array | None = None) -> int:
 
 
 def work_terms(m: int, nt: int, step: int) -> Array:
-    """The recursion's steps, its products, its decompositions, and the passes over the records."""
+    """The recursion's steps, products and decompositions, the passes over the records, and the folding."""
     n = nt / step
-    return np.array([n, m**3 * n**2, m**3 * n, m**2 * nt], float)
+    return np.array([n, m**3 * n**2, m**3 * n, m**2 * nt, m**2 * n * nt], float)
 
 
 def memory_terms(m: int, nt: int, step: int) -> Array:
@@ -71,7 +71,7 @@ def memory_terms(m: int, nt: int, step: int) -> Array:
 
 def array_cost(m: int, nt: int, step: int) -> Cost:
     """The cost of one array of `m` sensors, with traces of `nt` samples and `step` samples in one τ."""
-    return line_cost(np.array([m]), nt, step)
+    return Cost(SEARCH * float(work_terms(m, nt, step) @ WORK) / machine_speed(), array_memory(m, nt, step))
 
 
 def section_cost(traces: int, nt: int, step: int) -> Cost:
@@ -88,7 +88,7 @@ def line_cost(sizes: Array, nt: int, step: int, one_reference: bool = True) -> C
     work = runs @ np.where(cached, 1, FRESH) + SEARCH * pilot_count(len(runs)) * runs.min()
     if len(runs) == 1:
         work = SEARCH * runs[0]
-    return Cost(float(work) / machine_speed(), array_memory(int(sizes.max()), nt, step), len(sizes))
+    return Cost(float(work) / machine_speed(), tile_memory(int(sizes.max()), nt, step), len(sizes))
 
 
 def array_memory(m: int, nt: int, step: int) -> float:
@@ -96,19 +96,24 @@ def array_memory(m: int, nt: int, step: int) -> float:
     return float(memory_terms(m, nt, step) @ BYTES)
 
 
+def tile_memory(m: int, nt: int, step: int) -> float:
+    """The same for a sub-array, beside which the line keeps a shared ROM and the traces being blended."""
+    return 1.5 * array_memory(m, nt, step)
+
+
 def pilot_count(tiles: int) -> int:
-    """On how many of a line's tiles the settings are chosen."""
-    return 0 if tiles == 1 else min(-(-tiles // 8), 3)
+    """On how many of a line's tiles the settings are chosen. Of two, neither would be the median."""
+    return 0 if tiles == 1 else 1 if tiles < 16 else 3
 
 
-def refusal(m: int, nt: int, step: int, free: float, held: float = 0.0) -> InputError:
-    """Why an array of `m` sensors and `held` bytes of results do not fit in `free` bytes, and the cure."""
-    needed, cures = array_memory(m, nt, step), []
+def refusal(m: int, nt: int, step: int, needed: float, free: float, held: float = 0.0) -> InputError:
+    """The `needed` bytes for `m` sensors and the `held` bytes of results exceed those `free`: the cure."""
+    cures = []
     if held > free / 2 or needed <= free:
         cures.append("write the result to a memory-mapped file with dtb.write(data, out)")
     room = free if cures else free - held
     if needed > room:
-        fitting = [size for size in range(SMALLEST, m) if array_memory(size, nt, step) < 0.8 * room]
+        fitting = [size for size in range(SMALLEST, m) if tile_memory(size, nt, step) < 0.8 * room]
         cures.append(f"pass subarray={fitting[-1]} or less" if fitting else "cut or decimate the traces")
     return InputError(
         f"The transform of {m} sensors by {nt} samples needs about {(needed + held) / 1e9:.3g} GB"

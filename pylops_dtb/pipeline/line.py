@@ -9,9 +9,10 @@ import numpy as np
 
 from ..core.checks import Array
 from ..core.errors import InputError
+from ..core.memory import available_memory
 from .array import ArrayTransform
 from .corners import data_with_corners
-from .cost import SMALLEST
+from .cost import SMALLEST, refusal, tile_memory
 from .line_reference import ModelledReference, RecordedReference, alike
 from .mapped import release
 from .piece import Piece
@@ -34,18 +35,27 @@ class LineTransform(TiledEngine):
             raise InputError(f"On a long line, preprocess must act on one trace of {reference.nt} samples.")
         if self._setup.direct != "present":
             self.shared = (*self.shared, "gain")
+        self._check_fits(min(subarray or stations.count, stations.longest + 1))
         self.tiling = self._tiling(subarray)
         if stations.count > len(stations.sources):
             self.findings += (
                 "Past the first and last source, the end shots stood in for those never fired.",
             )
-        self._middle: tuple[Array, ArrayTransform] | None = None
+        size = min(stations.longest + 1, self.tiling.size)
+        self._one_reference = reference.repeats((stations.count - size) // 2, size)
+        self._middle: tuple[Array, tuple[Array, ArrayTransform]] | None = None
         self._lock = Lock()
 
     @property
     def order(self) -> Array:  # type: ignore[override]
         shots = np.argsort(self._stations.sources)
         return shots[:, None] * self.shape[1] + np.argsort(self._stations.receivers[shots], kind="stable")
+
+    def _check_fits(self, size: int) -> None:
+        """Refuse before any stretch of the reference is read."""
+        nt, free = self.shape[-1], available_memory()
+        if (needed := tile_memory(size, nt, self.step)) > free:
+            raise refusal(size, nt, self.step, needed, free)
 
     def _tiling(self, size: int | None) -> Tiling:
         stations, longest = self._stations, self._stations.longest
@@ -72,19 +82,16 @@ class LineTransform(TiledEngine):
         return {"reference": self._reference.inputs, "acquisition": self._setup}
 
     def shares_reference(self) -> bool:
-        size = min(self._stations.longest + 1, self.tiling.size)
-        return self._reference.repeats((self._stations.count - size) // 2, size)
+        return self._one_reference
 
     def transform_tile(self, tile: Tile, data: Array, settings: Settings, names: Sequence[str]) -> Piece:
         stations, start, stop = self._stations, int(tile.start), int(tile.stop) + 1
         block, longest = stations.matrix(data, start, stop), self._longest(start, stop)
         release(data)
-        reference = self._reference.matrix(start, stop, longest)
+        reference, engine = self._engine(start, stop)
         if longest + 1 < len(block):
             direct = reference[..., self._setup.lead :]
             block = data_with_corners(block, direct, longest, self.step, self._setup.direct)
-        engine = self._engine(reference, start, stop)
-        del reference
         result = engine.run(block, self._on_tile(settings, start, stop))
         rows = stations.sources[tile.shots] - start
         pairs = rows, stations.receivers[tile.shots, tile.channels] - start
@@ -99,27 +106,24 @@ class LineTransform(TiledEngine):
         at_an_end = stop <= stations.ends[0] or start >= stations.count - stations.ends[1]
         return stop - start - 1 if at_an_end else stations.longest
 
-    def _engine(self, reference: Array, start: int, stop: int) -> ArrayTransform:
-        """The engine of the middle tile, with its cached ROM, if this tile has the same reference."""
+    def _engine(self, start: int, stop: int) -> tuple[Array, ArrayTransform]:
+        """A stretch's reference and engine: the middle tile's, with its cached ROM, if they are the same."""
+        block = self._reference.matrix(start, stop)
         with self._lock:
-            if self._middle is None:
+            if self._middle is None and self._one_reference:
                 tile = self.tiling[len(self.tiling) // 2]
                 span = int(tile.start), int(tile.stop) + 1
-                middle = self._reference.matrix(*span, self._longest(*span))
+                middle = self._reference.matrix(*span)
                 self._middle = middle, self._new_engine(middle, *span)
-        middle, engine = self._middle
-        if middle.shape == reference.shape:
-            # Predicted corners would magnify the rounding by which two references differ.
-            numbers = np.arange(len(middle))
-            band = abs(numbers[:, None] - numbers) <= self._longest(start, stop)
-            if alike(reference[band], middle[band]):
-                return engine
-        return self._new_engine(reference, start, stop)
+        if self._middle is not None and alike(block, self._middle[0]):
+            return self._middle[1]
+        return self._new_engine(block, start, stop)
 
-    def _new_engine(self, reference: Array, start: int, stop: int) -> ArrayTransform:
+    def _new_engine(self, block: Array, start: int, stop: int) -> tuple[Array, ArrayTransform]:
+        reference = self._reference.completed(block, self._longest(start, stop))
         positions = self._stations.positions
         sensors = None if positions is None else positions[:, start:stop]
-        return ArrayTransform(reference, replace(self._setup, sensors=sensors, receivers=sensors))
+        return reference, ArrayTransform(reference, replace(self._setup, sensors=sensors, receivers=sensors))
 
     def _on_tile(self, settings: Settings, start: int, stop: int) -> Settings:
         """The settings with a gain for each trace of the line cut to a stretch."""

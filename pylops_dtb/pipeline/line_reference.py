@@ -30,23 +30,25 @@ class RecordedReference:
         self.step = samples_in_step(setup.wav, records)
         self._records, self._stations = records, stations
 
-    def matrix(self, start: int, stop: int, longest: int) -> Array:
-        """The stations from `start` up to `stop`, among which offsets up to `longest` are recorded."""
+    def matrix(self, start: int, stop: int) -> Array:
+        """The stations from `start` up to `stop`, with zeros at the offsets that were not recorded."""
         block = self._stations.matrix(self._records, start, stop)
         release(self._records)
+        return block
+
+    def completed(self, block: Array, longest: int) -> Array:
+        """Such a matrix with its offsets over `longest` filled in."""
         return reference_with_corners(block, longest) if longest + 1 < len(block) else block
 
     def repeats(self, start: int, size: int) -> bool:
         """Whether the `size` stations from `start` on have the same reference as those half as far along."""
-        return alike(*(self.matrix(first, first + size, size) for first in (start, start // 2)))
+        return alike(*(self.matrix(first, first + size) for first in (start, start // 2)))
 
     def predicts(self, extra: int) -> bool:
         """Whether `extra` offsets past the band can be predicted. It is tried on the last recorded ones."""
         longest = self._stations.longest
         start = (self._stations.count - longest - 1) // 2
-        return (
-            reference_misfit(self.matrix(start, start + longest + 1, longest), longest - extra) < _PREDICTABLE
-        )
+        return reference_misfit(self.matrix(start, start + longest + 1), longest - extra) < _PREDICTABLE
 
 
 class ModelledReference:
@@ -65,7 +67,7 @@ class ModelledReference:
         self._groups: OrderedDict[tuple[int, int], tuple[Lock, list[Array]]] = OrderedDict()
         self._lock = Lock()
 
-    def matrix(self, start: int, stop: int, longest: int) -> Array:
+    def matrix(self, start: int, stop: int) -> Array:
         """The stations from `start` up to `stop`, with all their offsets."""
         size, count = stop - start, self._positions.shape[1]
         numbers = np.arange(start, stop)
@@ -76,6 +78,9 @@ class ModelledReference:
             shots, low = self._group(first, size), max(first - size + 1, 0)
             rows.append(shots[max(start - first, 0) : stop - first, start - low : min(stop, count) - low])
         return np.concatenate(rows)
+
+    def completed(self, block: Array, longest: int) -> Array:
+        return block
 
     def repeats(self, start: int, size: int) -> bool:
         return self._uniform
@@ -114,7 +119,7 @@ class ModelledReference:
 
 def alike(one: Array, other: Array) -> bool:
     """Whether two references are the same but for rounding."""
-    return bool(np.linalg.norm(one - other) <= _SAME * np.linalg.norm(other))
+    return one.shape == other.shape and bool(np.linalg.norm(one - other) <= _SAME * np.linalg.norm(other))
 
 
 def _same_everywhere(model: Model, positions: Array) -> bool:

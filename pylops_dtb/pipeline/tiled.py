@@ -16,7 +16,7 @@ from ..core.errors import InputError
 from ..core.jobs import least_over_ranks, map_jobs, worker_count
 from ..core.memory import available_memory
 from .checkpoint import Checkpoint
-from .cost import Cost, array_memory, line_cost, pilot_count, refusal
+from .cost import Cost, line_cost, pilot_count, refusal, tile_memory
 from .engine import Engine
 from .mapped import check_apart, release
 from .piece import Piece, ReportMerger
@@ -101,11 +101,16 @@ class TiledEngine(Engine):
 
         numbers, job = self._pilots(settings), partial(piece, "pilot", settings, ())
         pilots = list(map_jobs(job, numbers, workers=1, label="Choosing settings"))
-        shared = self._shared(settings, pilots)
         blends = {name: _Blend(out) for name, out in outputs.items() if out is not None}
         merger, raised = ReportMerger(self.shape[:2], len(tiling)), np.zeros(len(tiling), bool)
-        for number, pilot in zip(numbers, pilots, strict=True):
-            merger.add_doubts(tiling[number], pilot.report)
+        shared = settings
+        if pilots:
+            # The median, so that one bad stretch does not rule the line.
+            typical = np.argsort([_loading(pilot.settings) for pilot in pilots], kind="stable")[
+                len(pilots) // 2
+            ]
+            shared = self._shared(settings, pilots[typical].settings)
+            merger.add_doubts(tiling[numbers[typical]], pilots[typical].report)
         job = partial(piece, "tile", shared, names)
         with closing(map_jobs(job, range(len(tiling)), workers=workers, label="Sub-arrays")) as pieces:
             for number, done in enumerate(pieces):
@@ -115,7 +120,7 @@ class TiledEngine(Engine):
                 merger.add(tile, done.report)
                 raised[number] = shared.loading is not None and done.settings.loading != shared.loading
         if len(tiling) == 1:
-            shared = self._shared(settings, [done])
+            shared = self._shared(settings, done.settings)
         findings = (
             f"{len(tiling)} sub-arrays of {tiling.size} stations, at most {tiling.step} apart.",
             *[f"Sub-arrays {runs(raised)} needed a loading of their own."] * bool(raised.any()),
@@ -127,9 +132,9 @@ class TiledEngine(Engine):
         """As many threads as fit in memory beside `held` bytes. If none does, the job is refused."""
         size, nt = int(self.tiling.sizes.max()), self.shape[-1]
         free = least_over_ranks(available_memory())
-        each = array_memory(size, nt, self.step)
+        each = tile_memory(size, nt, self.step)
         if each + held > free:
-            raise refusal(size, nt, self.step, free, held)
+            raise refusal(size, nt, self.step, each, free, held)
         return int(min(worker_count(), (free - held) // each))
 
     def _identity(self, data: Array, settings: Settings, names: Sequence[str]) -> dict[str, Any]:
@@ -147,14 +152,12 @@ class TiledEngine(Engine):
         if all(getattr(settings, name) is not None for name in self.shared):
             return []
         tiles, count = len(self.tiling), pilot_count(len(self.tiling))
-        return [(2 * k + 1) * tiles // (2 * count) for k in range(count)]
+        return [(k + 1) * tiles // (count + 1) for k in range(count)]
 
-    def _shared(self, given: Settings, pilots: list[Piece]) -> Settings:
-        """The choices of the pilot with the median loading, so that one bad stretch does not rule the line."""
-        ranked = sorted((pilot.settings for pilot in pilots), key=_loading) or [given]
-        typical = ranked[len(ranked) // 2]
-        found = {name: getattr(typical, name) for name in self.shared if getattr(given, name) is None}
-        return replace(given, **found)
+    def _shared(self, given: Settings, found: Settings) -> Settings:
+        """`given`, with the line's open choices taken from one tile's."""
+        names = [name for name in self.shared if getattr(given, name) is None]
+        return replace(given, **{name: getattr(found, name) for name in names})
 
     def _piece(self, tile: Tile, data: Array, settings: Settings, names: Sequence[str]) -> Piece:
         try:

@@ -28,9 +28,9 @@ LAYERS = (250, 1900, 1800), (520, 2300, 2200)
 DT, FREQUENCY, SPACING = 0.004, 15, 20.0
 
 
-def survey(stations, layout, longest, nt):
+def survey(stations, layout, longest, nt, dt=DT):
     places = SPACING * np.arange(stations), SPACING * lines.receivers(layout, stations, longest)
-    return sea.survey(*places, nt=nt, dt=DT, frequency=FREQUENCY)
+    return sea.survey(*places, nt=nt, dt=dt, frequency=FREQUENCY)
 
 
 def timed(job):
@@ -100,16 +100,15 @@ def factor(one, other):
     return float(np.max(np.maximum(np.divide(one, other), np.divide(other, one))))
 
 
-def measure(m, nt):
+def measure(m, nt, step):
     """Seconds about a cached ROM, about a new one, and with the search for settings too; then peak bytes."""
-    case = sea.layered(survey(m, "full", 0, nt), LAYERS)
+    case = sea.layered(survey(m, "full", 0, nt, 0.009 / step), LAYERS)
+    assert nyquist_step(case.survey.wav) == step
     dtb = lines.operator(case)
     result, search = timed(lambda: dtb.transform(case.data))
     found = result.settings
     given = Settings(tau=found.tau, loading=found.loading, velocity_factor=1, shaping=found.shaping)
-    del result
     cached = min(timed(lambda: dtb.transform(case.data, given).report)[1] for _ in range(2))
-    del dtb
     fresh = timed(lambda: lines.operator(case).transform(case.data, given).report)[1]
     tracemalloc.start()
     lines.operator(case).transform(case.data)
@@ -126,12 +125,12 @@ def fitted(terms, measured):
 
 
 def cost_model():
-    sizes = [(8, 250), (8, 1000), (16, 500), (24, 250), (32, 400)]
-    sizes += [] if TOY else [(20, 1500), (64, 250), (40, 700), (60, 1000)]
-    step, speed = nyquist_step(survey(2, "full", 0, 1).wav), cost.machine_speed()
+    sizes = [(8, 250, 2), (8, 1000, 2), (16, 500, 2), (16, 1000, 4), (32, 250, 2), (32, 500, 4)]
+    sizes += [] if TOY else [(20, 1500, 2), (64, 250, 2), (60, 1000, 2)]
+    speed = cost.machine_speed()
     measure(*sizes[0])
     cached, fresh, search, peak = np.array([measure(*size) for size in sizes]).T
-    estimates = [cost.array_cost(*size, step) for size in sizes]
+    estimates = [cost.array_cost(*size) for size in sizes]
     yield (
         "Worst factor between an array's time and its estimate",
         factor(search, [e.seconds for e in estimates]),
@@ -139,25 +138,25 @@ def cost_model():
     )
     yield "Most memory of an array over its estimate", max(peak / [e.memory for e in estimates]), 1
 
-    terms = np.array([cost.memory_terms(*size, step) for size in sizes])
+    terms = np.array([cost.memory_terms(*size) for size in sizes])
     memory = fitted(terms, peak)
     cost.BYTES = tuple(1.25 * memory * max(peak / (terms @ memory)))  # Repairs take more than a clean record.
-    cost.WORK = tuple(fitted([cost.work_terms(*size, step) for size in sizes], cached * speed))
+    cost.WORK = tuple(fitted([cost.work_terms(*size) for size in sizes], cached * speed))
     cost.FRESH, cost.SEARCH = np.median(fresh / cached), np.median(search / cached)
     print(f"\nFor pylops_dtb/pipeline/cost.py, on a core that multiplies at {speed / 1e9:.0f} Gflop/s:\n")
     for name in ("WORK", "BYTES"):
         print(f"{name} = ({', '.join(repr(float(f'{value:.3g}')) for value in getattr(cost, name))})")
     print(f"FRESH = {cost.FRESH:.1f}\nSEARCH = {cost.SEARCH:.1f}")
-    print("\nFor docs/lines.md:\n\n| Sensors | Samples | Time, s | Estimate, s | Memory, GB | Estimate, GB |")
-    print("|--:|--:|--:|--:|--:|--:|")
+    print("\nFor docs/lines.md:\n\n| m | nt | nt / n | Time, s | Estimate, s | Memory, GB | Estimate, GB |")
+    print("|--:|--:|--:|--:|--:|--:|--:|")
     for size, seconds, held in zip(sizes, search, peak, strict=True):
-        estimate = cost.array_cost(*size, step)
+        estimate = cost.array_cost(*size)
         figures = seconds, estimate.seconds, held / 1e9, estimate.memory / 1e9
         print("| " + " | ".join([*map(str, size), *(f"{figure:.2g}" for figure in figures)]) + " |")
-    project(step)
+    project()
 
 
-def project(step, stations=2000, nt=1000, bandwidth=1e9):
+def project(stations=2000, nt=1000, step=2, bandwidth=1e9):
     """The line on one core, on a workstation and on a cluster, by the formula in docs/lines.md."""
     print(
         "\n| Longest offset, stations | Sub-arrays | Record, GB | GB a core | 1 core | 8 threads | 64 ranks |"
@@ -175,7 +174,12 @@ def project(step, stations=2000, nt=1000, bandwidth=1e9):
             2 * first.seconds + ceil(tiles / 64) * each + tiles * passing,
         )
         record = 4 * stations * (2 * longest + 1) * nt / 1e9
-        cells = longest, f"{tiles} of {size}", f"{record:.2g}", f"{first.memory / 1e9:.2g}"
+        cells = (
+            longest,
+            f"{tiles} of {size}",
+            f"{record:.2g}",
+            f"{cost.tile_memory(size, nt, step) / 1e9:.2g}",
+        )
         print("| " + " | ".join([*map(str, cells), *(f"{t / 60:.3g} min" for t in times)]) + " |")
 
 

@@ -265,16 +265,19 @@ np.save(f"rank{MPI.COMM_WORLD.rank}.npy", mine)
 """
 
 
-def test_two_ranks_share_the_work_one_file_and_one_checkpoint(tmp_path):
+def test_two_ranks_share_the_work_one_file_and_one_checkpoint(tmp_path, monkeypatch):
     pytest.importorskip("mpi4py")
     launcher = Path(sys.executable).with_name("mpiexec")
     if not launcher.exists():
         pytest.skip("needs the mpich package")
     np.save(tmp_path / "out.npy", np.full(line().data.shape, np.nan))
     local = {"FI_PROVIDER": "tcp", "FI_TCP_IFACE": "lo", "UCX_TLS": "self,sm", "OMP_NUM_THREADS": "1"}
-    command = [launcher, *["-launcher", "fork", "-hosts", "127.0.0.1", "-iface", "lo", "-n", "2"], sys.executable, "-c"]
+    command = [launcher, "-launcher", "fork", "-hosts", "127.0.0.1", "-iface", "lo", "-n", "2"]
     env = os.environ | local | {"PYTHONPATH": str(Path(__file__).parents[1])}
-    subprocess.run([*command, ON_RANKS], cwd=tmp_path, env=env, check=True, timeout=240)
+    subprocess.run([*command, sys.executable, "-c", ON_RANKS], cwd=tmp_path, env=env, check=True, timeout=240)
     assert distance(np.load(tmp_path / "out.npy"), result().born) < 1e-8
     assert set(np.load(tmp_path / "rank1.npy")) == {1, 3, 5, 7}
     assert set(np.load(tmp_path / "rank0.npy")) == {0, 2, 4, 6}
+    engines, alone = counted(monkeypatch, line_module, "ArrayTransform"), np.empty(line().data.shape)
+    operator(line()).write(line().data, alone, checkpoint=tmp_path / "run")
+    assert not engines and np.array_equal(alone, np.load(tmp_path / "out.npy"))

@@ -84,7 +84,7 @@ def test_a_difference_between_tiles_is_spread_over_their_overlap():
 
 
 def test_the_loading_is_chosen_on_three_tiles_and_one_bad_stretch_does_not_rule():
-    engine = Doubler(visit=lambda tile, _: {"loading": {2: 1.0, 8: 1e-5, 14: 1e-3}.get(tile.number)})
+    engine = Doubler(visit=lambda tile, _: {"loading": {4: 1.0, 8: 1e-5, 12: 1e-3}.get(tile.number)})
     assert engine.born()[1].settings.loading == 1e-3
     assert [loading for _, loading in engine.done] == [None] * 3 + [1e-3] * 17
 
