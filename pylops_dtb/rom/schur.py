@@ -7,6 +7,7 @@ Waves are kept transposed, as rows [uᵀ, vᵀ] with time first, so that one pro
 """
 
 from dataclasses import dataclass
+from functools import partial
 
 import numpy as np
 from scipy import fft
@@ -15,13 +16,12 @@ from ..core.checks import Array
 from ..core.errors import InputError
 from ..core.jobs import checkpoint
 from .matrices import runs, symmetric
-from .threads import blas_for
+from .threads import side_by_side
 
 # A run ends once its transfer matrix is this large, because its rounding errors grow in step with it.
 _MOST_GROWTH = 8.0
 _CACHE_BYTES = 2**22
 _BATCH_BYTES = 2**24
-_TRACE_BYTES = 2**19
 
 
 class NotPassiveError(InputError):
@@ -72,29 +72,30 @@ def reflections(down: Array, up: Array) -> Reflections:
     down, up = (wave.reshape(-1, count, m, m) for wave in (np.broadcast_to(down, shape), up))
     found = Reflections(np.zeros(up.shape), np.zeros(up.shape), np.ones(up.shape[:2]))
     if m == 1:
-        for part in runs(len(up), 24 * count, _TRACE_BYTES):
+        for part in runs(len(up), 24 * count, _CACHE_BYTES):
             _peel_traces(down[part, :, 0, 0], up[part, :, 0, 0], found[part])
     else:
-        with blas_for(m):
-            for part in runs(len(up), 64 * count * m * m, _BATCH_BYTES):
-                _peel_arrays(down[part], up[part], found[part])
+        parts = runs(len(up), 64 * count * m * m, _BATCH_BYTES)
+        side_by_side(m, *(partial(_peel_arrays, down[part], up[part], found[part]) for part in parts))
     return Reflections(
         found.coefficients.reshape(shape), found.kappa.reshape(shape), found.largest.reshape(shape[:-2])
     )
 
 
 def _peel_traces(down: Array, up: Array, found: Reflections) -> None:
-    """The recursion for m = 1, with the batch along the fast axis. Scalars need no normalising."""
+    """The recursion for m = 1, with the batch along the fast axis. The downgoing wave is u * scale."""
     u, v = (np.array(wave.T, dtype=float, order="C") for wave in (down, up))
     count = len(v)
     scratch, sines = np.empty((2, *v.shape))
+    scale = np.ones(len(up))
     with np.errstate(all="ignore"):
         for k in range(count):
-            sine = np.divide(v[0], u[0], out=sines[k])
+            ratio = v[0] / u[0]
+            sine = np.divide(ratio, scale, out=sines[k])
+            scale *= (1 - sine) * (1 + sine)
             # This mixed form, u from the new v, is the numerically stable one.
-            v -= np.multiply(u, sine, out=scratch)
-            u *= (1 - sine) * (1 + sine)
-            u -= np.multiply(v, sine, out=scratch)
+            v -= np.multiply(u, ratio, out=scratch)
+            u -= np.multiply(v, sine / scale, out=scratch)
             u, v, scratch = u[:-1], v[1:], scratch[:-1]
     passive = np.logical_and.accumulate(abs(sines.T) < 1, axis=1)
     sines = np.where(passive, sines.T, 0)
@@ -216,7 +217,8 @@ class _Spectrum:
         batch, frequencies, _, m, _ = self.parts.shape
         terms = transfer.shape[1]
         fourier = self._fourier(np.arange(1 - terms, 1))
-        for band in runs(frequencies, 64 * batch * m * m, max(_CACHE_BYTES, 1024 * batch * m * m)):
+
+        def multiply(band: slice) -> None:
             wave = self.parts[:, band]
             both = np.empty((*wave.shape[:-1], 4 * m))
             both[..., : 2 * m] = wave
@@ -227,6 +229,9 @@ class _Spectrum:
                 spectrum.reshape(batch, -1, 4 * m, 2 * m),
                 out=wave.reshape(batch, -1, 2 * m, 2 * m),
             )
+
+        bands = runs(frequencies, 64 * batch * m * m, max(_CACHE_BYTES, 1024 * batch * m * m))
+        side_by_side(m, *(partial(multiply, band) for band in bands))
         # The samples past `remaining` mean nothing, but they cost time and may grow until their rounding
         # shows.
         if remaining < 0.6 * self.size or (self._energy() > 4 * self._held).any():

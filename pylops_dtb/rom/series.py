@@ -6,7 +6,7 @@ from scipy import fft
 from ..core.checks import Array
 from .matrices import runs
 
-_CHUNK_BYTES = 2**24
+_CHUNK_BYTES = 2**22
 
 
 def convolve(a: Array, b: Array, start: int, stop: int) -> Array:

@@ -61,6 +61,6 @@ def blas_for(order: int) -> Iterator[None]:
 def side_by_side(order: int, *jobs: Callable[[], Any]) -> list[Any]:
     """The results of `jobs` on matrices of this order, found on several threads where that is faster."""
     with blas_for(order):
-        if order not in _SIDE_BY_SIDE:
+        if order not in _SIDE_BY_SIDE or len(jobs) < 2:
             return [job() for job in jobs]
         return list(map_jobs(call, jobs, local=True))

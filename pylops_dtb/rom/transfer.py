@@ -23,7 +23,7 @@ from .threads import side_by_side
 # What a tree may keep between calls. The levels that do not fit are built again when they are needed.
 KEPT_BYTES = 2**28
 _CACHE_BYTES = 2**21
-_BAND_BYTES = 2**25
+_BAND_BYTES = 2**22
 
 _HALF_ANGLES = np.array([1, 3]) * np.pi / 8
 _ROTATIONS = np.moveaxis(
@@ -163,7 +163,7 @@ class _Stacks:
 
     def _bands(self, values: Array) -> Iterator[tuple[slice, "_Resampling"]]:
         each = values[..., 0, :, :].nbytes + 32 * self._size
-        for band in runs(self._size, each, _BAND_BYTES):
+        for band in runs(self._size, each, max(_BAND_BYTES, 24 * each)):
             yield band, _Resampling(self._size, band.start, band.stop)
 
 
@@ -200,7 +200,7 @@ class _Resampling:
         return matrices[::-1] if crossed else matrices
 
 
-@lru_cache(maxsize=64)
+@lru_cache(maxsize=128)
 def _interpolation(coarse: int, size: int, start: int, stop: int) -> Array:
     """The matrix that resamples each of the four blocks."""
     picks = np.eye(stop - start, size, start) * np.sqrt(size / coarse)
