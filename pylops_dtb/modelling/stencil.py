@@ -66,7 +66,7 @@ class TimeLoop:
         )
         for parameter in operator.parameters:
             if parameter.name in arrays:
-                self._values[parameter.name] = parameter._C_make_dataobj(**arrays)
+                self._values[parameter.name] = _descriptor(parameter, arrays[parameter.name])
             elif parameter.name == "timers":
                 self._values[parameter.name] = parameter.value
         self._function = operator.cfunction
@@ -78,6 +78,14 @@ class TimeLoop:
             self._values.update({f"{name}_m": HALO + start, f"{name}_M": HALO + end - 1})
         with _floating_point_kept():
             self._function(*self._values.values())
+
+
+def _descriptor(function: Any, array: Array) -> Any:
+    """The C struct through which Devito's code reads an array. Its other fields serve MPI and devices."""
+    struct = function._C_ctype._type_()
+    struct.data, struct.size = array.ctypes.data, (ctypes.c_int * array.ndim)(*array.shape)
+    struct.owner = array  # C holds only the address, so the array must live as long as the struct
+    return ctypes.byref(struct)
 
 
 def prepare(ndim: int, dtype: np.dtype) -> Any:
