@@ -6,14 +6,12 @@ from typing import TYPE_CHECKING
 # PyLops and Devito take seconds to import, so each name is loaded when it is first used.
 # To add a name, import it in this block and list it in __all__. Its module must be one of _HOMES.
 if TYPE_CHECKING:
-    from .core import DataWarning, InputError, Model, Survey, ricker
+    from .core import DataWarning, InputError, Model, SetupError, Survey, ricker
     from .core.jobs import use_mpi
-    from .imaging import migrate
+    from .imaging import migrate, migrate_with_velocity
     from .modelling import simulate
     from .operators import Born, BornWithVelocity, DataToBorn
     from .pipeline import Report, Result, Settings
-from .core.errors import SetupError
-from .imaging import migrate_with_velocity
 
 __all__ = [
     "Born",
