@@ -4,7 +4,7 @@ from importlib import import_module
 from typing import TYPE_CHECKING
 
 # PyLops and Devito take seconds to import, so each name is loaded when it is first used.
-# To add a name, import it in this block and list it in __all__. Its module must be one of _HOMES.
+# To add a name, import it inside this block and list it in __all__. Its module must be one of _HOMES.
 if TYPE_CHECKING:
     from .core import DataWarning, InputError, Model, SetupError, Survey, ricker
     from .core.jobs import use_mpi
@@ -32,7 +32,8 @@ __all__ = [
     "use_mpi",
 ]
 
-_HOMES = ("core", "pipeline", "core.jobs", "modelling", "operators", "imaging")  # The lightest first.
+# The lightest first.
+_HOMES = ("core", "core.errors", "pipeline", "core.jobs", "modelling", "operators", "imaging")
 _SUBMODULES = ("adapters", "io", "paper", "plotting", "rom")
 
 if not TYPE_CHECKING:  # Hidden, so that a type checker still notices a misspelt name.
