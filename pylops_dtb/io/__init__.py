@@ -2,10 +2,11 @@
 
 from .gathers import Gathers
 from .geometry import arrange
-from .grids import write_image
 from .line import Line
+from .matching import match
 from .models import read_model
-from .records import create, read, write
+from .new import create, write_image
+from .records import read, write
 from .traces import Traces
 from .wavelets import Wavelet, read_wavelet
 
@@ -16,6 +17,7 @@ __all__ = [
     "Wavelet",
     "arrange",
     "create",
+    "match",
     "read",
     "read_model",
     "read_wavelet",

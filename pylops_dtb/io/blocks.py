@@ -19,7 +19,7 @@ from . import headers as words
 from .files import read_bytes
 from .headers import Headers, Place
 from .samples import decode, encode, is_float, width
-from .traces import Rows, Traces, batches
+from .traces import Rows, Traces, batches, let_go
 
 _PROBED = 256  # Traces whose headers are looked at to tell a layout, so that a refusal is quick.
 
@@ -82,7 +82,12 @@ class Blocks:
         return ""
 
     def take(self, numbers: Array) -> Array:
-        return decode(self._bytes[numbers, self.header_size :], self.kind, self.order)
+        return decode(self._copy(numbers, slice(self.header_size, None)), self.kind, self.order)
+
+    def _copy(self, numbers: Array, part: slice) -> Array:
+        raw = self._bytes[numbers, part]
+        let_go(self._bytes)
+        return raw
 
     def save(self, path: Path, rows: Rows) -> None:
         kind = self.kind if is_float(self.kind) else "f4"
@@ -91,7 +96,7 @@ class Blocks:
                 new.write(old.read(min(2**20, self.start - first)))
             for numbers in batches(self.shape):
                 body = encode(rows(numbers), kind, self.order)
-                new.write(np.hstack([self._bytes[numbers, : self.header_size], body]).data)
+                new.write(np.hstack([self._copy(numbers, slice(self.header_size)), body]).data)
             old.seek(self.end)
             shutil.copyfileobj(old, new)
             if kind != self.kind:  # Only SEG-Y stores integers, and this is its format code.
@@ -105,7 +110,10 @@ class Blocks:
         size = self.shape[0] * (self.header_size + 200)
         require_memory(size, f"Reading the headers of {self.path}", "Split the file into lines.")
         unit = words.FOOT if (feet if given.feet is None else given.feet) else 1.0
-        headers = Headers(np.array(self._bytes[:, : self.header_size]), self.order, unit, given.places)
+        raw = np.empty((self.shape[0], self.header_size), np.uint8)
+        for numbers in batches(self.shape):
+            raw[numbers] = self._copy(numbers, slice(self.header_size))
+        headers = Headers(raw, self.order, unit, given.places)
         if uneven := _uneven(headers["ns"], sure=True):
             raise InputError(f"{self.path} {uneven}.")
         live = words.live_traces(headers)

@@ -68,8 +68,6 @@ def read(path: Path, given: Overrides) -> Traces:
 
 def create(path: Path, records: Array, survey: Survey) -> None:
     """Write a full matrix. The elements are points, so their edges lie at their centres."""
-    if not np.array_equal(survey.sensors, survey.receivers):
-        raise InputError("In a BRAIN file every element fires and records. Write SEG-Y or .npz instead.")
     centres = trace_positions(survey.sensors, survey.sensors[:, :1])[0]
     array: dict[str, Array | float] = {
         f"el_{axis}{point}": centre for axis, centre in zip("xyz", centres, strict=True) for point in "c12"

@@ -47,9 +47,9 @@ def detect(path: Path) -> str:
     if segy.has_text_header(head):
         return "SEG-Y"
     text = decoded(head)
-    if re.search(r"[\x00-\x08\x0e-\x19]", text):
-        return UNKNOWN
-    return LAS if re.search(r"(?:^|[\r\n])\s*~[VWC]", text, re.IGNORECASE) else TEXT
+    if re.search(r"(?:^|[\r\n])[ \t]*~([VWC]\s|VERS|WELL|CURV)", text, re.IGNORECASE):
+        return LAS
+    return UNKNOWN if re.search(r"[\x00-\x08\x0e-\x19]", text) else TEXT
 
 
 def decoded(raw: bytes) -> str:

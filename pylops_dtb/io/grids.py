@@ -1,4 +1,4 @@
-"""One property on a grid, from SEG-Y, SU, NumPy or raw floats; and images written to such files."""
+"""One property on a grid, from SEG-Y, SU, NumPy or raw floats."""
 
 import warnings
 from dataclasses import dataclass
@@ -7,15 +7,12 @@ from pathlib import Path
 
 import numpy as np
 
-from ..core.checks import Array, real_array
+from ..core.checks import Array
 from ..core.errors import DataWarning, InputError
 from ..core.memory import require_memory
-from ..core.model import Model
-from . import npy
-from .files import PathLike, atomic
 from .headers import Headers
 from .line import Line
-from .records import finest_scalar, named_format, read, write_traces
+from .records import read
 
 
 @dataclass(frozen=True, eq=False)
@@ -79,73 +76,3 @@ def read_section(path: Path, line: Line | None) -> Grid:
             "A 3-D model is read from NumPy or raw floats."
         )
     return Grid(values[order], (dx, dz), (x.min(), top), headers.unit)
-
-
-def write_image(
-    path: PathLike, image: Array, model: Model, *, line: Line | None = None, force: bool = False
-) -> None:
-    """Write values on a model's grid to a new file, whole or not at all.
-
-    Parameters
-    ----------
-    path : path-like
-        Its ending chooses the format: .sgy, .segy, .su, .npz (``image``, ``spacing``, ``origin``) or .npy.
-    image : array_like
-        Shaped like `model`.
-    model : Model
-        Gives the grid.
-    line : Line, optional
-        Where a 2-D model lies on the map.
-    force : bool, optional
-        Replace a file that exists.
-    """
-    values, format = real_array(image, "image"), image_format(path)
-    if values.shape != model.shape:
-        raise InputError(f"image is shaped {values.shape}, but the model is {model.shape}.")
-    with atomic(path, force=force) as draft:
-        if format == "npz":
-            npy.save_named(
-                draft, {"image": values, "spacing": np.array(model.spacing), "origin": np.array(model.origin)}
-            )
-        elif format == "npy":
-            with draft.open("wb") as file:
-                np.save(file, values)
-        else:
-            title = [
-                "DEPTH SECTION WRITTEN BY PYLOPS-DTB",
-                "SAMPLE INTERVAL IN MM, FIRST DEPTH IN M (BYTES 109-110)",
-            ]
-            columns = values.reshape(-1, model.shape[-1])
-            write_traces(draft, format, columns, model.spacing[-1] * 1e3, _words(model, line, format), title)
-
-
-def image_format(path: PathLike) -> str:
-    """The format that an image file's name asks for."""
-    if (format := named_format(path)) == "BRAIN":
-        raise InputError(f"{path}: an image is written as .sgy, .segy, .su, .npz or .npy.")
-    return format
-
-
-def _words(model: Model, line: Line | None, format: str) -> dict[str, Array | int]:
-    if model.ndim == 3:
-        points = np.reshape(np.meshgrid(*model.axes[:2], indexing="ij"), (2, -1))
-    else:
-        points = (line or Line()).on_map(model.axes[0] if model.ndim == 2 else np.zeros(1))
-    scalar, top = finest_scalar(points), model.origin[-1]
-    fine = finest_scalar(np.array(top), 2**15 - 1) if format == "SEG-Y" else 1
-    if (min(model.spacing) * scalar < 10 and finest_scalar(points, np.inf) != scalar) or model.spacing[
-        -1
-    ] <= 0.1:
-        raise InputError(
-            f"{format} headers are too coarse for a grid of {min(model.spacing):g} m. Write .npz."
-        )
-    words: dict[str, Array | int] = {
-        "cdp": np.arange(points.shape[1]) + 1,
-        "scalco": -scalar if scalar > 1 else 1,
-    }
-    words |= {"delrt": round(top * fine), "sctrh": -fine if fine > 1 else 0}
-    for name in ("cdp", "s", "g") if format == "SEG-Y" else ("s", "g"):
-        words |= {f"{name}x": points[0] * scalar, f"{name}y": points[1] * scalar}
-    if model.ndim == 3 and format == "SEG-Y":
-        words["iline"], words["xline"] = np.indices(model.shape[:2]).reshape(2, -1) + 1
-    return words

@@ -16,7 +16,6 @@ from .samples import decode, is_float, width
 FOOT = 0.3048
 
 _BYTES = {name: byte for name, byte in vars(su).items() if isinstance(byte, int) and byte <= 240}
-_BYTES |= {"scalt": 215}
 _STARTS = sorted({*_BYTES.values(), 241})
 
 # Each word's first byte, counted from 1, and its kind. A word ends where the next begins.
@@ -161,7 +160,7 @@ def delay(path: Path, headers: Headers, live: Array, has_scalar: bool) -> float:
     times = headers["delrt"]
     if has_scalar:
         # Before revision 1 these bytes were free, so only the values that the standard allows count.
-        scalar = headers["scalt"]
+        scalar = headers["sctrh"]
         times = scaled(times, np.where(np.isin(abs(scalar), (10, 100, 1000, 10000)), scalar, 1))
     found = np.unique(times[live]) / 1e3
     if len(found) > 1 or not np.isfinite(found).all():

@@ -118,10 +118,11 @@ def _rows(path: Path, text: str, first: int, las: Any) -> str:
                 f"Line {number} of {path} has {len(cells)} values for {count} curves. The file is damaged or "
                 "cut short."
             )
-        rows.append(" ".join(cells).replace(",", "."))
+        rows.append(" ".join("NaN" if '"' in cell else cell for cell in cells).replace(",", "."))
     if not count or not rows or (wrapped and sum(len(row.split()) for row in rows) % count):
         raise InputError(f"The data in {path} do not fill its {count} curves. It is damaged or cut short.")
-    return "\n".join(rows)
+    cells = " ".join(rows).split()
+    return "\n".join(" ".join(cells[k : k + count]) for k in range(0, len(cells), count))
 
 
 def _check_whole(path: Path, las: Any, depth: Array) -> None:
@@ -140,7 +141,7 @@ def _find(las: Any, names: tuple[str, ...]) -> Any:
 
 
 def _unit(text: str) -> str:
-    text = re.sub(r"[\s^*()\[\]]", "", text.lower().replace("µ", "u").replace("μ", "u").replace("³", "3"))
+    text = re.sub(r"[\s^*()\[\]]", "", text.lower().replace("μ", "u"))
     return re.sub(r"met(er|re)s?", "m", re.sub(r"feet|foot|ft", "f", text)).replace("sec", "s")
 
 

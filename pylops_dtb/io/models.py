@@ -64,7 +64,7 @@ def read_model(
             values[name] = positive_number(source, name)
     if not grids:
         raise InputError("Either velocity or density must be a file. For a constant medium, use Model.")
-    (path, grid), (other, twin) = list(grids.values())[0], list(grids.values())[-1]
+    (path, grid), (other, twin) = next(iter(grids.values())), next(reversed(grids.values()))
     steps = np.array([grid.spacing, twin.spacing]) if grid.values.shape == twin.values.shape else None
     if steps is None or (spacing is None and (abs(steps[0] / steps[1] - 1) > 1e-3).any()):
         raise InputError(

@@ -18,7 +18,7 @@ from ..core.memory import require_memory
 from ..core.survey import checked_positions
 from .blocks import Overrides
 from .files import parsing
-from .traces import Rows, Traces, batches, float_type
+from .traces import Rows, Traces, batches, float_type, let_go
 
 VERSION = 1  # Of the names and meanings of the arrays in an .npz file.
 
@@ -98,7 +98,9 @@ class _Store:
 
     def take(self, numbers: Array) -> Array:
         data = np.atleast_2d(self.data)
-        return data[np.unravel_index(numbers, data.shape[:-1])].astype(float_type(data.dtype), copy=False)
+        samples = data[np.unravel_index(numbers, data.shape[:-1])]
+        let_go(data)
+        return samples.astype(float_type(data.dtype), copy=False)
 
     def save(self, path: Path, rows: Rows) -> None:
         if self.archive is None:

@@ -114,6 +114,7 @@ def _layout(path: Path, binary: _Binary) -> Blocks:
         if start >= end:
             faults.append(f"holds no traces: its headers take {start + size - end} bytes, and it has {size}")
             continue
+        fitting = []
         own = _Binary(read_bytes(path, start, 240).ljust(240, b"\0"), binary.order).word(115, "H")
         for nt in filter(None, dict.fromkeys((binary.recent(3269, "I") or binary.word(3221, "H"), own))):
             blocks = Blocks(
@@ -130,9 +131,13 @@ def _layout(path: Path, binary: _Binary) -> Blocks:
             fault = blocks.fault()
             if not fault and blocks.shape[0] < stated:
                 fault = f"is cut short: it states {stated} traces, but holds {blocks.shape[0]}"
-            if not fault:
-                return blocks
-            faults.append(fault)
+            if fault:
+                faults.append(fault)
+            else:
+                fitting.append(blocks)
+        if fitting:
+            # A wrong length may fit too, by taking several traces for one. It then meets fewer headers.
+            return max(fitting, key=lambda blocks: own and int((blocks.stated_lengths() == own).sum()))
     raise InputError(f"{path} {faults[0] if faults else 'states no number of samples in any header'}.")
 
 

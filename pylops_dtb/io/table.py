@@ -1,6 +1,7 @@
 """Columns of numbers in text, as people and spreadsheets save them."""
 
 import re
+import unicodedata
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -11,9 +12,9 @@ from ..core.errors import InputError
 from .detect import decoded
 
 _NUMBER = re.compile(r"[+-]?(?:\d+(?:[.,]\d*)?|[.,]\d+)(?:[ed][+-]?\d+)?", re.IGNORECASE | re.ASCII)
-_GROUPED = re.compile(r"[+-]?[1-9]\d{0,2}([.,'])\d{3}(?:\1\d{3})*(?!\1)[.,]\d+", re.ASCII)
-_NO_VALUE = re.compile(r"[+-]?(nan|inf(inity)?)|n/?a|null|none|#(n/a|[a-z/0]+[!?])|-+|\?", re.IGNORECASE)
-_LOOKALIKES = str.maketrans({"−": "-", "–": "-", "\xa0": " ", "\u202f": " ", "\u200b": "", "\x1a": ""})
+_GROUPED = re.compile(r"[+-]?[1-9]\d{0,2}([.,' ])\d{3}(?:\1\d{3})*(?!\1)[.,]\d+", re.ASCII)
+_NO_VALUE = re.compile(r"[+-]?(nan|inf(inity)?)|n/?a|null|none|#(n/a|[a-z/0]+[!?])|-+|\?|\"\"", re.IGNORECASE)
+_LOOKALIKES = str.maketrans({"−": "-", "–": "-", "\u200b": "", "\x1a": ""})
 
 
 @dataclass(frozen=True, eq=False)
@@ -29,45 +30,45 @@ def read_text(path: Path, most: int) -> str:
     """The text of a file of at most `most` bytes, with plain signs, spaces and line ends."""
     if (size := path.stat().st_size) > most:
         raise InputError(f"{path} has {size / 1e6:.3g} MB of text, and the limit is {most / 1e6:.3g} MB.")
-    return re.sub(r"\r+\n?", "\n", decoded(path.read_bytes())).translate(_LOOKALIKES)
+    text = unicodedata.normalize("NFKC", decoded(path.read_bytes()))
+    return re.sub(r"\r+\n?", "\n", text).translate(_LOOKALIKES)
 
 
 def read_table(path: Path, most: int) -> Table:
-    """The one table in a file. A line that may be a spoilt row is refused, since skipping it shifts the rest."""
-    lines = [
-        (number, _content(line), line) for number, line in enumerate(read_text(path, most).split("\n"), 1)
-    ]
-    lines = [line for line in lines if line[2].strip(" \t,;|\"'")]
-    numeric = [text for _, text, _ in lines if _starts_with_number(text)]
-    if not numeric:
-        raise InputError(f"{path} holds no line of numbers.")
-    separator, rows, numbers, header, ended = _separator(numeric), [], [], [], 0
-    for number, text, whole in lines:
-        cells = [cell for cell in (cell.strip(" \"'") for cell in _split(text, separator)) if cell]
+    """The one table in a file. A spoilt row is refused, since skipping it would shift the rest."""
+    lines = enumerate(read_text(path, most).split("\n"), 1)
+    filled = {number: line.strip() for number, line in lines if line.strip(" \t,;|")}
+    numeric = [text for text in map(_content, filled.values()) if _starts_with_number(text)]
+    separator = _separator(numeric) if numeric else " "
+    rows: dict[int, list[float | None]] = {}
+    header: dict[int, str] = {}
+    ended = 0
+    for number, line in filled.items():
+        cells = _cells(_content(line), separator)
         values = [_value(cell) for cell in cells]
         if values and None not in values:
-            if ended or (rows and len(values) != len(rows[0])):
-                fault = (
-                    f"follows text on line {ended}"
-                    if ended
-                    else f"has {len(values)} numbers, not {len(rows[0])}"
-                )
-                raise InputError(
-                    f"Line {number} of {path}, {whole.strip()[:40]!r}, {fault}. Keep one whole table."
-                )
-            rows.append(values)
-            numbers.append(number)
+            if ended:
+                raise InputError(f"Line {number} of {path} follows text on line {ended}. Keep one table.")
+            rows[number] = values
         elif _is_spoilt(cells, values, bool(rows)):
-            raise InputError(
-                f"Line {number} of {path} has {cells[values.index(None)][:40]!r}, which is no number."
-            )
+            cell = cells[values.index(None)][:40]
+            raise InputError(f"Line {number} of {path} has {cell!r}, which is no number.")
         elif not rows:
-            header.append(whole.strip())
-        elif text and whole.strip() not in header:
+            header[number] = line
+        elif cells and line not in header.values():
             ended = ended or number
     if not rows:
-        raise InputError(f"{path} holds no line of numbers alone.")
-    return Table(np.array(rows), numbers, header)
+        raise InputError(f"{path} holds no line of numbers.")
+    width = int(np.median([len(row) for row in rows.values()]) + 0.5)
+    for number, row in rows.items():
+        if len(row) != width:
+            raise InputError(f"Line {number} of {path} has {len(row)} numbers, not {width} as the others.")
+    if _may_be_a_row(last := header.get(min(rows) - 1, "")):
+        raise InputError(
+            f"Line {min(rows) - 1} of {path}, {last[:40]!r}, may be a title or a spoilt row. Mend it, or "
+            "start it with #."
+        )
+    return Table(np.array(list(rows.values())), list(rows), list(header.values()))
 
 
 def _content(line: str) -> str:
@@ -78,7 +79,7 @@ def _content(line: str) -> str:
 
 
 def _starts_with_number(text: str) -> bool:
-    return bool(re.match(r"[\s\"',;|]*[+-]?[.,]?\d", text)) and not re.search(r"[^\W\d_eEdD]", text)
+    return bool(re.match(r"[\s\"',;|]*[+-]?[.,]?\d[\d\s.,'eEdD+-]*([\"',;|\t]|$)", text))
 
 
 def _separator(lines: list[str]) -> str:
@@ -86,8 +87,8 @@ def _separator(lines: list[str]) -> str:
     for mark in ";\t|":
         if sum(mark in line for line in lines) > len(lines) / 2:
             return mark
-    bare = [re.sub(r'"[^"]*"', "0", line) for line in lines]
-    if any(re.search(r",\s|\s,|,$|\.\S*,|,\S*\.|,\S*,|,[+-]", line) for line in bare):
+    bare = [re.sub(r'"[^"]*"', " 0 ", line) for line in lines]
+    if any(re.search(r",\s|\s,|,$|,[^\W\d]|\.\S*,|,\S*\.|,\S*,|,[+-]", line) for line in bare):
         return ","
     # "0,25" is one number, unless what stands before the commas counts up evenly, as times do.
     firsts = [_value(line.partition(",")[0]) for line in bare if "," in line]
@@ -95,9 +96,24 @@ def _separator(lines: list[str]) -> str:
     return "," if len(firsts) == len(lines) > 2 and steps[0] > 0 and (steps == steps[0]).all() else " "
 
 
-def _split(text: str, separator: str) -> list[str]:
+def _cells(text: str, separator: str) -> list[str]:
+    """The cells that are not empty, less any remarks that follow the numbers."""
     marks = r"\s" if separator == " " else re.escape(separator)
-    return re.findall(rf'"[^"]*"|[^"{marks}]+', text)
+    cells = [cell.strip(" \"'") for cell in re.findall(rf'"[^"]*"|[^"{marks}]+', text)]
+    cells = [cell for cell in cells if cell]
+    while separator != " " and len(cells) > 1 and _value(cells[0]) is not None and _is_remark(cells[-1]):
+        cells.pop()
+    # A spreadsheet quotes an empty cell when it is alone, to tell it from a blank line.
+    return [text] if text == '""' else cells
+
+
+def _is_remark(cell: str) -> bool:
+    return cell[0].isalpha() and not _NO_VALUE.fullmatch(cell)
+
+
+def _may_be_a_row(line: str) -> bool:
+    """Whether a line is a fraction with a word or so before it, and perhaps more numbers."""
+    return bool(re.fullmatch(r'"?[^\s\d=:_-]{1,9}\s?[+-]?\d*[.,]\d[-+\d\s.,;|"eE]*', _content(line)))
 
 
 def _value(cell: str) -> float | None:

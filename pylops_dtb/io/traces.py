@@ -1,5 +1,6 @@
 """The traces of a file, whatever its format."""
 
+import mmap
 from collections.abc import Callable, Iterator, Mapping
 from dataclasses import dataclass, field
 from functools import cached_property
@@ -112,6 +113,15 @@ def batches(shape: tuple[int, int]) -> Iterator[Array]:
     """Trace numbers in runs of about a million samples, so that no step needs a copy of the whole file."""
     count, step = shape[0], max(2**20 // shape[1], 1)
     return (np.arange(first, min(first + step, count)) for first in range(0, count, step))
+
+
+def let_go(array: object) -> None:
+    """Drop the pages that were touched if `array` is a view of a shared memory map. The file keeps them."""
+    mode = None
+    while isinstance(array, np.ndarray):
+        array, mode = array.base, getattr(array, "mode", None)
+    if isinstance(array, mmap.mmap) and mode in ("r", "r+", "w+") and hasattr(mmap, "MADV_DONTNEED"):
+        array.madvise(mmap.MADV_DONTNEED)
 
 
 def float_type(stored: np.dtype) -> np.dtype:

@@ -80,6 +80,8 @@ def _from_table(path: Path, table: Table, dt: float) -> tuple[Array, float, floa
     header = "\n".join(table.header).lower()
     if values.shape[1] == 1 or len(values) < 3:
         _check_stated_interval(path, header, dt)
+        if len(values) > 3 and _unevenness(values[:, -1]).max() < 0.25:
+            raise InputError(f"The one column of {path} rises evenly, as times do. It has no amplitudes.")
         return values[:, -1], dt, 0.0
     if _unevenness(values[:, 1]).max() < 0.25 < _unevenness(values[:, 0]).max():
         values = values[:, ::-1]

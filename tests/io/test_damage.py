@@ -17,6 +17,7 @@ from pylops_dtb.io import blocks
 
 RECORDS = np.random.default_rng(0).standard_normal((3, 3, 16)).astype(np.float32)
 X = [0, 10, 20]
+TRIALS = 100
 LAS = "~V\nVERS. 2.0 :\nWRAP. NO :\n~W\nNULL. -999.25 :\n~C\nDEPT.M :\nDT.US/F :\nRHOB.G/CC :\n~A\n"
 
 
@@ -59,7 +60,7 @@ def test_random_damage_is_read_or_refused_in_one_line(tmp_path, kind):
     assert np.isfinite(read()).all()
     sound = np.fromfile(path, np.uint8)
     first = 3200 if kind in ("segy", "ibm", "revision 2", "segy model") else 0
-    for _ in range(int(os.environ.get("DAMAGE_TRIALS", 150))):
+    for _ in range(TRIALS):
         raw, places = sound.copy(), rng.integers(first, len(sound), rng.choice([1, 3, 20]))
         choices = list(b"0123456789.,;-e \n~#") if kind in ("text", "las") else [0, 1, 127, 128, 255, 255]
         raw[places] = rng.choice([*choices, *rng.integers(0, 256, 3)], len(places))

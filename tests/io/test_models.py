@@ -78,7 +78,7 @@ def log(tmp_path, units=("M", "US/M", "KG/M3"), columns=None, separator="  ", wr
     columns = (DEPTH, 1e6 / VELOCITY, DENSITY) if columns is None else columns
     header = (
         f"~Version\nVERS. 2.0 :\nWRAP. {wrap} :\n~Well\nSTOP.{units[0]} {columns[0][-1]} :\nNULL. -999.25 :\n"
-        f"~Curve\nDEPT.{units[0]} : depth\nDT.{units[1]} : sonic\nRHOB.{units[2]} : density\n~A DEPT DT RHOB\n"
+        f"~Curve\nDEPT.{units[0]} : depth\nDT.{units[1]} : sonic\nRHOB.{units[2]} :\n~A DEPT DT RHOB\n"
     )
     rows = "".join(separator.join(f"{v:.6f}" for v in row) + "\n" for row in zip(*columns, strict=True))
     (tmp_path / "well").write_bytes(edit(header + rows).encode())

@@ -1,0 +1,88 @@
+"""From options to records, wavelets and surveys."""
+
+from argparse import Namespace
+from dataclasses import replace
+from math import ceil
+from pathlib import Path
+
+from .. import io
+from ..core import InputError, Survey, ricker
+from ..core.checks import Array
+from .messages import counted
+
+_FEWEST_SHOTS = 4
+
+
+def read_traces(path: Path, arguments: Namespace, moved: bool = True) -> io.Traces:
+    """A file of records, with what the options state in place of its headers."""
+    feet = None if arguments.units is None else arguments.units == "ft"
+    headers = dict(arguments.header) if moved else None
+    return io.read(path, dt=arguments.dt, t0=arguments.t0, feet=feet, headers=headers)
+
+
+def arranged(traces: io.Traces, arguments: Namespace) -> io.Gathers:
+    """Its gathers."""
+    depths = {"source_depth": arguments.source_depth, "receiver_depth": arguments.receiver_depth}
+    return io.arrange(traces, pitch=arguments.pitch, **depths)
+
+
+def read_reference(path: Path, arguments: Namespace) -> io.Traces:
+    """A reference. It may have been written with the data's headers, or with standard ones."""
+    traces = read_traces(path, arguments)
+    if traces.sources is None and arguments.header:
+        traces = read_traces(path, arguments, moved=False)
+    if traces.sources is None or traces.receivers is None:
+        return traces
+    sources = _at_depth(traces.sources, arguments.source_depth)
+    return replace(traces, sources=sources, receivers=_at_depth(traces.receivers, arguments.receiver_depth))
+
+
+def _at_depth(points: Array, depth: float | None) -> Array:
+    return points if depth is None else points * [[1], [1], [0]] + [[0], [0], [depth]]
+
+
+def wavelet(arguments: Namespace, dt: float) -> io.Wavelet | None:
+    """The wavelet that the options give, if any."""
+    if arguments.ricker_peak is not None and arguments.ricker is None:
+        arguments.usage_error("--ricker-peak goes with --ricker")
+    if arguments.wavelet is not None:
+        return io.read_wavelet(arguments.wavelet, dt)
+    if arguments.ricker is None:
+        return None
+    rise = 1.5 / arguments.ricker
+    peak = rise if arguments.ricker_peak is None else arguments.ricker_peak
+    if (rise + abs(peak)) / dt > io.wavelets.MOST_SAMPLES:
+        raise InputError(
+            f"A Ricker wavelet of {arguments.ricker:g} Hz that peaks at {peak:g} s is absurdly long for "
+            f"samples {dt:g} s apart. Units are Hz and s."
+        )
+    early = ceil(max(rise - peak, 0) / dt)
+    return io.Wavelet(ricker(arguments.ricker, dt, peak + early * dt), early)
+
+
+def survey(gathers: io.Gathers, arguments: Namespace) -> Survey:
+    """The survey of a file, for a command that needs a wavelet."""
+    source = wavelet(arguments, gathers.traces.interval())
+    if source is None:
+        arguments.usage_error("--velocity needs a wavelet: give --wavelet or --ricker")
+    assert source is not None
+    return gathers.survey(source.wav, arguments.surface, wavcenter=source.wavcenter)
+
+
+def require_shots(gathers: io.Gathers) -> None:
+    """Refuse a few loose gathers at once, since no other mending would make them serve."""
+    ns, nr, _ = gathers.shape
+    if gathers.kind.endswith("spread") and ns < _FEWEST_SHOTS:
+        raise InputError(
+            f"{gathers.traces.path} holds {counted(ns, 'shot')} into {counted(nr, 'receiver')}, which is "
+            "not a full array or a line. Multiples are predicted from shots at their bounce points, so "
+            "shots are missing: one is needed at every receiver, or at every second to fourth."
+            + " To take it as a 1-D record, use transform --trace-by-trace."
+            * (ns * nr == 1)
+        )
+
+
+def input_files(arguments: Namespace) -> list[Path]:
+    """Every file that the command reads."""
+    names = ("file", "like", "reference", "wavelet", "velocity", "density")
+    return [path for name in names if isinstance(path := getattr(arguments, name, None), Path)]

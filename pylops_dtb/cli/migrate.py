@@ -1,0 +1,113 @@
+"""``pylops-dtb migrate``: a depth image of transformed records."""
+
+from argparse import ArgumentParser, Namespace
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from .. import io
+from ..core import InputError, Model
+from ..core.checks import Array
+from ..io.new import plan_image
+from ..io.records import SUFFIXES
+from . import inputs, medium, options
+from .messages import doubt, say
+from .outputs import PICTURES, check_outputs, write_picture
+
+_IMAGES = tuple(suffix for suffix in SUFFIXES if suffix != ".mat")
+
+
+def configure(parser: ArgumentParser) -> None:
+    parser.usage = (
+        "%(prog)s FILE --velocity M/S|FILE (--wavelet FILE | --ricker HZ) --surface SURFACE -o FILE [options]"
+    )
+    parser.epilog = """\
+example:
+  pylops-dtb migrate born.sgy --velocity vp.sgy --smooth 100 --ricker 15 --surface free \\
+      -o image.sgy --picture image.png"""
+    parser.add_argument(
+        "file", type=Path, metavar="FILE", help="records with no direct wave, as transform writes"
+    )
+    options.add_velocity(parser, required=True)
+    options.add_surface(parser)
+    add = parser.add_argument
+    add(
+        "--depth",
+        type=options.positive,
+        metavar="M",
+        help="of the image (default: the model's, or the last echo's)",
+    )
+    add(
+        "--iterations",
+        type=options.whole,
+        default=10,
+        metavar="N",
+        help="of least squares; 0 is plain RTM (default: 10)",
+    )
+    add(
+        "--damp",
+        type=options.number,
+        default=0.0,
+        metavar="D",
+        help="try 0.01 to 0.1 on noisy data (default: 0)",
+    )
+    options.add_source(parser, required=True)
+    options.add_output(parser, f"the image: {', '.join(_IMAGES + PICTURES)}", "draw it as well")
+    options.add_model(parser, "constant")
+    options.add_reading(parser)
+
+
+def run(arguments: Namespace) -> None:
+    check_outputs(arguments)
+    if (suffix := arguments.output.suffix.lower()) not in _IMAGES + PICTURES:
+        raise InputError(
+            f"An image's name ends in {', '.join(_IMAGES + PICTURES)}, unlike {arguments.output}."
+        )
+    gathers = inputs.arranged(inputs.read_traces(arguments.file, arguments), arguments)
+    survey, read = (
+        inputs.survey(gathers, arguments),
+        medium.read_medium(arguments, gathers.line, io.models.WATER),
+    )
+    if survey.times[-1] <= 0:
+        raise InputError(f"{arguments.file} ends at {survey.times[-1]:g} s, before any echo. Check --t0.")
+    depth = arguments.depth or (arguments.velocity * survey.times[-1] / 2 if read is None else None)
+    model = medium.model_for(survey, arguments, read, depth)
+    if suffix not in PICTURES:
+        plan_image(arguments.output, model, gathers.line)
+    medium.doubt_roughness(model)
+    records = _without_gaps(gathers)
+    say(f"Migrating {survey.shape[0]} × {survey.shape[1]} traces in {medium.describe(model)}.")
+    from .. import migrate
+
+    image = migrate(records, model, survey, arguments.iterations, damp=arguments.damp)
+    if suffix in PICTURES:
+        _draw(arguments.output, image, model, arguments)
+    else:
+        io.write_image(arguments.output, image, model, line=gathers.line, force=arguments.force)
+        say(f"Wrote {arguments.output}")
+    if arguments.picture:
+        _draw(arguments.picture, image, model, arguments)
+
+
+def _without_gaps(gathers: io.Gathers) -> Array:
+    """Migration fits every trace, so a missing one is taken from its reciprocal, or else as silent."""
+    records = gathers.records()
+    missing = ~np.isfinite(records).all(axis=-1)
+    if gathers.kind == "full array":
+        records[missing] = records.transpose(1, 0, 2)[missing]
+        missing = missing & missing.T
+    records[missing] = 0
+    if missing.mean() > 0.05:
+        doubt(
+            f"{missing.sum()} of {missing.size} traces are missing and count as silent, which dims the image."
+        )
+    return records
+
+
+def _draw(path: Path, image: Array, model: Model, arguments: Namespace) -> None:
+    def draw(plotting: Any, axes: Any) -> None:
+        label = "δ ln(impedance)" if arguments.iterations else "Amplitude"
+        plotting.images({f"Image of {arguments.file.name}": image}, model, label=label, clip=0.5, axes=axes)
+
+    write_picture(path, arguments.force, (9, 5.5), 1, draw)

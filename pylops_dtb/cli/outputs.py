@@ -1,0 +1,64 @@
+"""The files that a command writes, and room on disk for what memory cannot hold."""
+
+import os
+import tempfile
+from argparse import Namespace
+from collections.abc import Callable
+from math import prod
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from ..core import InputError
+from ..core.checks import Array
+from ..core.errors import SetupError
+from ..io.files import atomic, output_path, require_disk
+from .inputs import input_files
+from .messages import say
+
+PICTURES = (".png", ".pdf", ".svg")
+MOST_HELD = 2**27  # Bytes of one array of records. A larger one is kept on disk.
+
+
+def check_outputs(arguments: Namespace) -> None:
+    """Refuse before the work what could not be written after it."""
+    picture = getattr(arguments, "picture", None)
+    paths = [
+        output_path(p, input_files(arguments), arguments.force) for p in (arguments.output, picture) if p
+    ]
+    if len(set(paths)) < len(paths):
+        raise InputError(f"--output and --picture both name {picture}.")
+    if picture and picture.suffix.lower() not in PICTURES:
+        raise InputError(f"A picture's name ends in {', '.join(PICTURES)}, unlike {picture}.")
+
+
+def room(shape: tuple[int, ...], dtype: np.dtype, folder: Path) -> Array:
+    """An empty array. A large one is mapped onto a file with no name, which vanishes with the process."""
+    size = prod(shape) * dtype.itemsize
+    if size <= MOST_HELD:
+        return np.empty(shape, dtype)
+    try:
+        require_disk(folder, size, "A working copy of the records")
+        with tempfile.TemporaryFile(dir=folder) as file:
+            # Claimed now, because a disk that fills up under a memory map kills the process.
+            if hasattr(os, "posix_fallocate"):
+                os.posix_fallocate(file.fileno(), 0, size)
+            return np.memmap(file, dtype, "w+" if file.seek(0, os.SEEK_END) < size else "r+", shape=shape)
+    except OSError as error:
+        raise SetupError(f"{folder} cannot hold a working copy of the records: {error.strerror}.") from error
+
+
+def write_picture(
+    path: Path, force: bool, size: tuple[float, float], panels: int, draw: Callable[..., Any]
+) -> None:
+    """Call ``draw(plotting, axes)`` on a figure that needs no screen, and save it."""
+    from matplotlib.figure import Figure
+
+    from .. import plotting
+
+    figure = Figure(figsize=size, layout="constrained")
+    draw(plotting, figure.subplots(1, panels))
+    with atomic(path, force=force) as draft:
+        figure.savefig(draft, format=path.suffix[1:].lower(), dpi=120)
+    say(f"Wrote {path}")
