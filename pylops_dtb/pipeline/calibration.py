@@ -8,7 +8,7 @@ from ..core.checks import Array
 from ..core.errors import InputError
 from ..records.background import Background
 from ..records.damage import looks_muted
-from ..records.direct import misfit, overall_gain, station_gains
+from ..records.direct import leading_edge, misfit, overall_gain, sharpened_gain, snapped, station_gains
 from ..records.matching import UNSHAPED, Match, Matcher
 from .report import Notes
 from .settings import Settings
@@ -23,48 +23,35 @@ def calibrate(
     data: Array, known: Array, background: Background, setup: Setup, settings: Settings, notes: Notes
 ) -> Settings:
     """Fill in the gain, velocity and wavelet from the `known` samples. Refuses data with no direct wave."""
-    usable = _apart(known)
-    period = background.period
-    match = Match(
-        settings.velocity_factor or 1.0, UNSHAPED if settings.shaping is None else settings.shaping, 1
-    )
+    period, has_offsets = background.period, len(data) > 1
+    shaping = UNSHAPED if settings.shaping is None else settings.shaping
+    match = Match(settings.velocity_factor or 1.0, shaping, 1)
     direct = _direct(background, match)
-    gain, left = _gains(data, direct, known, period, settings, stations=False)
+    gain, left, edge = _gains(data, direct, known, period, settings, stations=False)
     if left > _EXACT:
-        found = _matched(Matcher(data, background, usable), match, len(data) > 1, setup, settings)
-        changed = _direct(background, found)
-        gain, left = _gains(data, changed, known, period, settings, stations=len(data) > 2)
-        match, direct = found, changed
+        # An echo hard behind the direct wave looks like another wavelet, but it cannot touch the onset. Only
+        # the moveout can then tell the two apart, and so the fit must be far better before it is believed.
+        own = known & ~_apart(known) & leading_edge(direct)
+        edge = min(edge, float(misfit(data, gain_on_traces(gain, data.shape) * direct, own, period)))
+        margin = 0.9 if setup.fit_wavelet else 0.4 if edge > NEAR else 0.05 * has_offsets
+        if settings.shaping is not None or not (setup.fit_wavelet or _is_loud(data, direct, period)):
+            margin = 0
+        velocity = has_offsets and settings.velocity_factor is None
+        match = _matched(Matcher(data, background, _apart(known)), match, velocity, margin)
+        direct = _direct(background, match)
+        gain, left, edge = _gains(data, direct, known, period, settings, stations=len(data) > 2)
+    left = min(left, edge)
     if left > _HOPELESS or _share(gain_on_traces(gain, data.shape) * direct, data, known) < 1e-2:
         raise _no_direct_wave(data, background.direct)
-    if np.ndim(gain):
-        notes.findings.append(f"Each station has its own gain; they span {_span(np.asarray(gain))}.")
-    notes.findings.append(
-        f"The reference fits the direct wave to {left:.1%}"
-        + (f", with a gain of {gain:.4g}." if not np.ndim(gain) else ".")
-    )
-    if match.factor != 1:
-        notes.findings.append(f"The background velocity is {match.factor:.4f} times the reference's.")
-    if len(match.shaping) > 1:
-        notes.findings.append("The wavelet was fitted to the direct wave.")
-        if settings.shaping is None and not setup.fit_wavelet:
-            notes.doubts.append(
-                "The data hold another wavelet than the reference: were they filtered or shifted on their "
-                "own? The reference was matched to them. Give such a filter as preprocess=, or declare "
-                "fit_wavelet=True."
-            )
-    if left > _DOUBTFUL:
-        notes.doubts.append(
-            f"The reference does not fit: it leaves {left:.0%} of the direct wave, which passes into the "
-            f"output as if it were echoes. Check the positions, the wavelet, the velocity and the "
-            f"{setup.surface} surface."
-        )
+    _describe(gain, match, left, setup, notes, declared=settings.shaping is not None or setup.fit_wavelet)
     return replace(settings, gain=gain, velocity_factor=match.factor, shaping=match.shaping)
 
 
-def snapped(gain: Array, left: Array) -> Array:
-    """A gain that the misfit cannot tell from 1 is 1."""
-    return np.where(abs(gain - 1) <= np.minimum(left, 0.02) / 2, 1.0, gain)
+def trace_gains(traces: Array, background: Background, gain: Array | None) -> tuple[Array, Array]:
+    """For single traces ``(k, 1, 1, nt)``, the gains that `calibrate` starts from, and their misfits."""
+    known = np.ones(traces.shape, bool)
+    gain, left, edge = _one_gain(traces, background.direct, known, background.period, gain)
+    return gain, np.minimum(left, edge)
 
 
 def gain_on_traces(gain: float | Array, shape: tuple[int, ...], name: str = "gain") -> Array:
@@ -77,15 +64,14 @@ def gain_on_traces(gain: float | Array, shape: tuple[int, ...], name: str = "gai
 def refuse_direct_wave(data: Array, known: Array, background: Background, declared: str) -> None:
     """Refuse a record that holds the direct wave, though it is declared not to."""
     usable = _apart(known)
-    gain = overall_gain(data, background.direct, usable, background.period)
-    model = gain * background.direct
+    model = overall_gain(data, background.direct, usable, background.period) * background.direct
     if misfit(data, model, usable, background.period) < _DOUBTFUL and _share(model, data, usable) > 0.1:
         raise InputError(f'The data hold their direct wave, yet direct="{declared}" says otherwise. Drop it.')
 
 
 def _apart(known: Array) -> Array:
     """The known samples away from zero offset, where the near field differs from one solver to the next."""
-    apart = known & ~np.eye(len(known), dtype=bool)[..., None]
+    apart = known & ~np.eye(known.shape[-2], dtype=bool)[..., None]
     return apart if apart.any() else known
 
 
@@ -95,40 +81,51 @@ def _direct(background: Background, match: Match) -> Array:
 
 def _gains(
     data: Array, direct: Array, known: Array, period: float, settings: Settings, stations: bool
-) -> tuple[float | Array, float]:
-    """The simplest gains that fit, and their misfit."""
-    known, own = _apart(known), known & np.eye(len(known), dtype=bool)[..., None]
-    if settings.gain is not None:
-        return settings.gain, float(
-            misfit(data, gain_on_traces(settings.gain, data.shape) * direct, known, period)
+) -> tuple[float | Array, float, float]:
+    """The simplest gains that fit, their misfit, and their misfit on the direct wave's onset alone."""
+    given = None if settings.gain is None else gain_on_traces(settings.gain, data.shape)
+    gain, left, edge = _one_gain(data, direct, known, period, given)
+    if stations and given is None and min(left, edge) > _EXACT:
+        apart = _apart(known)
+        each = station_gains(data, direct, apart, period)
+        less, sharper = (
+            misfit(data, each * direct, part, period) for part in (apart, apart & leading_edge(direct))
         )
-    one = overall_gain(data, direct, known, period)
-    left = misfit(data, one * direct, known, period)
-    if stations and left > _EXACT:
-        each = station_gains(data, direct, known, period)
-        if (less := misfit(data, each * direct, known, period)) < 0.6 * left:
-            return each[..., 0], float(less)
-    if left > _EXACT:
-        # Scatterers between the sensors bias the gain. Zero offset serves if it fits far better.
-        near = overall_gain(data, direct, own, period)
-        if misfit(data, near * direct, own, period) < left / 10 and abs(near - one) < left * abs(one):
-            one = near
-    return snapped(one, left).item(), float(left)
+        if min(less, sharper) < 0.6 * min(left, edge):
+            return each[..., 0], float(less), float(sharper)
+    return gain.item() if settings.gain is None else settings.gain, float(left), float(edge)
 
 
-def _matched(matcher: Matcher, start: Match, has_offsets: bool, setup: Setup, settings: Settings) -> Match:
-    """The simplest change of the reference that fits clearly better."""
-    velocity = has_offsets and settings.velocity_factor is None
+def _one_gain(
+    data: Array, direct: Array, known: Array, period: float, given: Array | None
+) -> tuple[Array, Array, Array]:
+    apart = _apart(known)
+    gain = overall_gain(data, direct, apart, period) if given is None else given
+    left = edge = misfit(data, gain * direct, apart, period)
+    if (left > _EXACT).any():
+        onset, rough = apart & leading_edge(direct), np.where(left > _EXACT, left, 0)
+        if given is None:
+            for spared in (onset, known & ~apart & leading_edge(direct)):
+                gain = sharpened_gain(gain, rough, data, direct, spared, period)
+        edge = np.where(left > _EXACT, misfit(data, gain * direct, onset, period), left)
+    return snapped(gain, np.minimum(left, edge)) if given is None else gain, left, edge
+
+
+def _matched(matcher: Matcher, start: Match, velocity: bool, margin: float) -> Match:
+    """The simplest change of the reference that fits clearly better.
+
+    Another wavelet is taken if it leaves less than `margin` times the misfit.
+    """
     best = matcher.fit(start, velocity=False)
     if velocity and best.misfit > _EXACT:
         faster = matcher.fit(start, velocity=True)
         best = faster if faster.misfit < 0.7 * best.misfit else best
-    if settings.shaping is None and best.misfit > (_EXACT if setup.fit_wavelet else NEAR):
+    if margin and best.misfit > (_EXACT if margin > 0.5 else NEAR):
         shaped = _shaped(matcher, start, velocity=False)
         if velocity and shaped.misfit > _EXACT:
             both = _shaped(matcher, start, velocity=True)
             shaped = both if both.misfit < 0.7 * shaped.misfit else shaped
-        best = shaped if shaped.misfit < (0.9 if setup.fit_wavelet else 0.4) * best.misfit else best
+        best = shaped if shaped.misfit < margin * best.misfit else best
     return best
 
 
@@ -143,15 +140,43 @@ def _shaped(matcher: Matcher, start: Match, velocity: bool) -> Match:
     return next(fit for fit in fits if fit.misfit <= 1.3 * least)
 
 
+def _is_loud(data: Array, direct: Array, period: float) -> bool:
+    """Whether the record is loud where the direct wave is. If not, a filter would only fit the first echo."""
+    peak = int(abs(direct).max(axis=(0, 1)).argmax())
+    return bool(abs(data[..., : peak + int(period)]).max() > 0.3 * abs(data).max())
+
+
 def _share(model: Array, data: Array, known: Array) -> float:
     """The size of the fitted direct wave beside the record. A fit to nothing but noise is tiny."""
     return float(np.linalg.norm(known * model) / (np.linalg.norm(known * data) or np.inf))
 
 
-def _span(gains: Array) -> str:
-    return f"{abs(gains).min():.3g} to {abs(gains).max():.3g}" + " in size, with both signs" * bool(
-        gains.min() < 0 < gains.max()
+def _describe(
+    gain: float | Array, match: Match, left: float, setup: Setup, notes: Notes, declared: bool
+) -> None:
+    sizes = np.abs(gain)
+    gains = (
+        f"a gain of {gain:.4g}"
+        if not np.ndim(gain)
+        else f"gains at each station, {sizes.min():.3g} to {sizes.max():.3g} in size"
     )
+    notes.findings.append(f"The reference fits the direct wave to {left:.1%}, with {gains}.")
+    if match.factor != 1:
+        notes.findings.append(f"The background velocity is {match.factor:.4f} times the reference's.")
+    if len(match.shaping) > 1:
+        notes.findings.append("The wavelet was fitted to the direct wave.")
+        if not declared:
+            notes.doubts.append(
+                "The data hold another wavelet than the reference: were they filtered or shifted on their "
+                "own? The reference was matched to them. Give such a filter as preprocess=, or declare "
+                "fit_wavelet=True."
+            )
+    if left > _DOUBTFUL:
+        notes.doubts.append(
+            f"The reference does not fit: it leaves {left:.0%} of the direct wave, which passes into the "
+            f"output as if it were echoes. Check the positions, the wavelet, the velocity and the "
+            f"{setup.surface} surface."
+        )
 
 
 def _no_direct_wave(data: Array, direct: Array) -> InputError:

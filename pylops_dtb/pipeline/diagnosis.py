@@ -6,6 +6,7 @@ from ..core.checks import Array
 from ..records.echoes import EchoSpace
 from .anchor import Anchor
 from .report import Notes, Report, seconds
+from .settings import Settings
 from .setup import Setup
 from .solution import HEAVY, Solution
 from .surface import adds_events, holds_surface_multiples
@@ -28,7 +29,7 @@ def diagnose(
     times = step_times(anchor, solution.step, len(solution.largest) + 1, setup)
     doubts = (
         sparse_sensors(anchor.echoes, clean, setup) if len(clean) > 2 else None,
-        too_short(times, clean.shape[-1], background.period, setup),
+        too_short(anchor, setup),
         _heavy(solution.needed, noise),
         _wrong_surface(solution, anchor, clean, setup.surface),
     )
@@ -55,8 +56,10 @@ def _surrounded(direct: Array) -> Array:
     return remoteness <= np.quantile(remoteness, 0.8, method="higher")
 
 
-def too_short(times: Array, nt: int, period: float, setup: Setup) -> str | None:
-    span, end = times[-1] - times[0], setup.t0 + nt * setup.dt
+def too_short(anchor: Anchor, setup: Setup) -> str | None:
+    """A doubt if the wavelet takes up much of the record."""
+    times, period = step_times(anchor, *anchor.sampling(Settings()), setup), anchor.background.period
+    span, end = times[-1] - times[0], setup.t0 + anchor.background.direct.shape[-1] * setup.dt
     if span >= 4 * period * setup.dt and end - times[-1] < span / 2:
         return None
     return (
@@ -82,7 +85,7 @@ def _wrong_surface(solution: Solution, anchor: Anchor, clean: Array, surface: st
         reflecting = anchor.kernel(solution.step, len(solution.largest) + 1, "rigid")
         if holds_surface_multiples(reflecting, born, records, period)[0]:
             return (
-                'The record holds surface multiples, which remain, though its surface is declared "absorbing". '
+                'The record holds surface multiples, which remain, though it is declared "absorbing". '
                 'Declare it "rigid" or "free".'
             )
     if not adds_events(born, records, period)[0]:
@@ -104,10 +107,8 @@ def sparse_sensors(echoes: EchoSpace, scattered: Array, setup: Setup) -> str | N
     aliased &= strengths[:, -1] > 1e-2 * strengths.max()
     if not power[aliased].sum() > _ALIASED_SHARE * power.sum():
         return None
-    limit = echoes.frequencies[~aliased & (np.arange(len(power)) < np.flatnonzero(aliased)[-1])].max(
-        initial=0
-    )
-    top = echoes.frequencies[np.searchsorted(np.cumsum(power), 0.95 * power.sum())]
+    limit = echoes.frequencies[aliased][0]
+    top = echoes.frequencies[np.searchsorted(np.cumsum(power), 0.98 * power.sum())]
     apart = ""
     if setup.sensors is not None:
         distances = np.linalg.norm(setup.sensors[:, :, None] - setup.sensors[:, None], axis=0)

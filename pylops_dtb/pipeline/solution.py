@@ -73,7 +73,7 @@ def refuse_wrong_wavelet(kernel: Kernel) -> None:
             raise InputError(
                 "The wavelet does not fit the reference. It must be s(t) in (∂t² + A) p = s(t) δ(x − x_s), "
                 "on the reference's clock: check its sign, wavcenter and t0, or leave it out to have it "
-                "estimated."
+                "estimated. The receivers must also be in the order of the sources."
             ) from None
 
 

@@ -9,9 +9,8 @@ from ..core.checks import Array, whole_number
 from ..core.errors import InputError
 from ..records.background import convolved
 from ..records.damage import clipped_samples, dead_traces
-from ..records.direct import misfit, overall_gain
 from .array import ArrayTransform
-from .calibration import NEAR, gain_on_traces, refuse_direct_wave, snapped
+from .calibration import NEAR, gain_on_traces, refuse_direct_wave, trace_gains
 from .diagnosis import step_times, too_short
 from .engine import Engine, LinearMap
 from .loading import least_trial, strengthen
@@ -172,19 +171,15 @@ class TraceTransform(Engine):
         direct, anchor = self._single.anchor(settings)
         period, setup = anchor.background.period, self._setup
         step, count = anchor.sampling(settings)
-        short = too_short(step_times(anchor, step, count, setup), self.shape[-1], period, setup)
+        short = too_short(anchor, setup)
         if short or setup.direct == "muted" or setup.fit_wavelet:
             return
         chunk = chunk[~dead_traces(traces[chunk]).ravel()]
         data, gain = traces[chunk].astype(float), found.gain[chunk, None, None, None]
         ordinary = ~clipped_samples(data).any(axis=(1, 2, 3))
         if setup.direct == "present":
-            heard, model, known = self._filtered(data), anchor.background.direct, np.ones(data.shape, bool)
-            if settings.gain is None:
-                gain = overall_gain(heard, model, known, period)
-            left = misfit(heard, gain * model, known, period)
-            if settings.gain is None:
-                gain = snapped(gain, left[:, None, None, None])
+            fixed = None if settings.gain is None else gain
+            gain, left = trace_gains(self._filtered(data), anchor.background, fixed)
             ordinary &= left <= NEAR
             data = data - gain * direct
         chunk, gain = chunk[ordinary], gain[ordinary]

@@ -30,6 +30,29 @@ def overall_gain(data: Array, direct: Array, known: Array, period: float) -> Arr
     return gain
 
 
+def leading_edge(direct: Array) -> Array:
+    """For each sample, whether its direct wave has yet to reach half its peak. Echoes come later."""
+    strong = abs(direct) >= 0.5 * abs(direct).max(axis=-1, keepdims=True)
+    return np.arange(direct.shape[-1]) < strong.argmax(axis=-1)[..., None]
+
+
+def sharpened_gain(
+    gain: Array, left: Array, data: Array, direct: Array, spared: Array, period: float
+) -> Array:
+    """The gain from a few `spared` samples, if it fits those far better and lies within the misfit `left`.
+
+    Scatterers close to the sensors overlap most of the direct wave, and so bias the gain.
+    """
+    other = overall_gain(data, direct, spared, period)
+    better = misfit(data, other * direct, spared, period) < left / 10
+    return np.where(_kept(better) & (abs(other - gain) < 2 * _kept(left) * abs(gain)), other, gain)
+
+
+def snapped(gain: Array, left: Array) -> Array:
+    """A gain that a misfit of `left` cannot tell from 1 is 1."""
+    return np.where(abs(gain - 1) <= np.minimum(_kept(left), 0.02) / 2, 1.0, gain)
+
+
 def station_gains(data: Array, direct: Array, known: Array, period: float) -> Array:
     """The factor a[s] b[r] from `direct` to each trace, shaped ``(ns, nr, 1)``.
 
@@ -96,6 +119,11 @@ def misfit(data: Array, model: Array, known: Array, period: float) -> Array:
     levels = np.log(_ratio(left, power) + 1e-10)
     total = weights.sum(axis=_TRACES)
     return np.where(total > 0, np.exp(_ratio((weights * levels).sum(axis=_TRACES), total) / 2), np.inf)
+
+
+def _kept(values: Array) -> Array:
+    """One value for each record, with the axes of a record."""
+    return np.asarray(values)[..., None, None, None]
 
 
 def _ratio(top: Array, bottom: Array) -> Array:

@@ -43,7 +43,7 @@ class Folding:
         self._backward = solve(gram, fftconvolve(heard * likely, wav, axes=1)[:, lead:nt], assume_a="pos")
         self._forward = forward[:, lead:]
         self.reference = symmetric(_to_samples(background.records, forward))
-        first, last = support(wav[0])
+        first, last = support(background.placed, 3e-3)
         rise = np.clip((np.arange(lead, nt) - last) / max((last - first) / 4, 1), 0, 1)
         self._after_source = np.sin(np.pi / 2 * rise) ** 2
 

@@ -1,0 +1,46 @@
+import numpy as np
+import pytest
+from support.images import RICKER, layered
+from support.wavelets import WAVELETS
+
+from pylops_dtb import ricker
+from pylops_dtb.records.background import Background
+from pylops_dtb.records.folding import Folding, even_count
+from pylops_dtb.records.pulse import nyquist_step, pulse_filter
+
+LONG_SWEEP = np.sin(np.pi * (0.05 + 0.1 * np.arange(600) / 600) * np.arange(600)) * np.hanning(600)
+
+
+@pytest.mark.parametrize("delay", [0, 3.4])
+@pytest.mark.parametrize("wav", [*WAVELETS.values(), LONG_SWEEP, ricker(15, 5e-4)])
+def test_the_filtered_wavelet_is_odd_with_a_positive_spectrum(wav, delay):
+    pulse = pulse_filter(wav, delay, 8 * len(wav))
+    omega = np.linspace(0, np.pi, 777)[:, None]
+    spectrum = np.exp(-1j * omega * (np.arange(len(wav)) + delay)) @ wav
+    spectrum *= np.exp(1j * omega * pulse.lags) @ pulse.taps
+    assert abs(spectrum.real).max() < 3e-4 * spectrum.imag.max()
+    assert spectrum.imag.min() > -3e-4 * spectrum.imag.max()
+
+
+def test_a_symmetric_wavelet_costs_only_a_few_samples_of_the_record():
+    assert pulse_filter(RICKER, 0, 200).lags[-1] <= np.argmax(RICKER) + 5
+
+
+@pytest.mark.parametrize("dt", [0.004, 0.001, 0.00025])
+def test_the_step_follows_the_wavelet_and_not_the_clock(dt):
+    assert 0.008 <= nyquist_step(ricker(15, dt)) * dt <= 0.0105
+
+
+@pytest.mark.parametrize("m", [1, 6])
+def test_unfolding_gives_the_echoes_back(m):
+    case = layered(m=m)
+    pulse = pulse_filter(case.wav, 0, 190)
+    folding = Folding(Background(case.reference, case.wav), pulse, 2, even_count(pulse, 190, 2))
+    assert case.error(folding.unfold(folding.fold(case.born))) < 0.015
+
+
+def test_a_faster_background_is_the_one_modelled_at_that_velocity():
+    slow, fast = (layered(m=12, velocity=c).reference for c in (2000, 2100))
+    guess = Background(slow, RICKER).faster(1.05).records / 1.05**2
+    apart = ~np.eye(12, dtype=bool)
+    assert np.linalg.norm((guess - fast)[apart]) < 2e-3 * np.linalg.norm(fast[apart])
