@@ -145,7 +145,7 @@ def floor_of(reference: Array, loading: float) -> float:
 
 def schur_born(data: Array, reference: Array, loading: float) -> Array:
     """The scattered Born samples of one record whose reference is used once."""
-    require_room(reference.shape, 22, KEPT_BYTES)
+    require_room(reference.shape, 25, KEPT_BYTES)
     jobs = (partial(find_layers, samples, floor_of(reference, loading)) for samples in (reference, data))
     known, found = side_by_side(reference.shape[-1], *jobs)
     return Linearisation(reference, loading, known).born(found)

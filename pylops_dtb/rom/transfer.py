@@ -8,7 +8,7 @@ frequency.
 Values are shaped ``(..., stack, frequency, 2m, 2m)``, at θ = (j + ½)π / (d + 1).
 """
 
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
 from functools import lru_cache, partial
 
@@ -62,7 +62,8 @@ class Transfer:
 
     def tangent(self, source: Source, crossed: bool) -> Array:
         """The change of R. `source` gives the changed blocks of a range of layers."""
-        return self._root.tangent(source, crossed)[..., 0, :, :, :]
+        # R itself is not wanted, and any stand-in saves making it.
+        return self._root.tangent(source, crossed, known=np.empty(0))[1][..., 0, :, :, :]
 
     def gradient(self, weight: Array, sink: Sink, crossed: bool) -> None:
         """The adjoint of `tangent`. `sink` gets the blocks of each range of layers once."""
@@ -97,19 +98,24 @@ class _Stacks:
             np.matmul(up(bottom, False), up(top, False), out=product[..., band, :, :])
         return product
 
-    def tangent(self, source: Source, crossed: bool) -> Array:
+    def tangent(self, source: Source, crossed: bool, known: Array | None = None) -> tuple[Array, Array]:
+        """The value, unless it is `known`, and its change. Levels that were not kept are made on the way."""
         if self._length == 1:
-            return self._steps(*source(self._layers), crossed, 0)
-        parts = self._parts()
-        top, bottom = _halves([values for _, values in parts])
-        top_change, bottom_change = _halves(
-            self._each([partial(part.tangent, source, crossed) for part, _ in parts])
+            return self.value() if known is None else known, self._steps(*source(self._layers), crossed, 0)
+        parts = self._kept or [(part, None) for part in self._split()]
+        values, changes = zip(
+            *self._each([partial(part.tangent, source, crossed, kept) for part, kept in parts]), strict=True
         )
+        (top, bottom), (top_change, bottom_change) = _halves(values), _halves(changes)
+        value = np.empty((*top.shape[:-3], self._size, *top.shape[-2:])) if known is None else known
         change = np.empty((*top_change.shape[:-3], self._size, *top.shape[-2:]))
         for band, up in self._bands(top_change):
-            np.matmul(up(bottom_change, crossed), up(top, False), out=change[..., band, :, :])
-            change[..., band, :, :] += up(bottom, False) @ up(top_change, crossed)
-        return change
+            upper, lower = up(top, False), up(bottom, False)
+            if known is None:
+                np.matmul(lower, upper, out=value[..., band, :, :])
+            np.matmul(up(bottom_change, crossed), upper, out=change[..., band, :, :])
+            change[..., band, :, :] += lower @ up(top_change, crossed)
+        return value, change
 
     def gradient(self, weight: Array, sink: Sink, crossed: bool) -> None:
         if self._length == 1:
@@ -144,17 +150,18 @@ class _Stacks:
         """The stacks' upper and lower halves with their values: two entries, or one with both in turn."""
         if self._kept is not None:
             return self._kept
-        checkpoint()
-        keep = KEPT_BYTES / (1.5 * self._bytes) if keep is None else keep
+        parts = self._split()
+        keep = KEPT_BYTES / (3 * self._bytes) if keep is None else keep
+        return list(zip(parts, self._each([partial(part.value, keep - 1) for part in parts]), strict=True))
+
+    def _split(self) -> list["_Stacks"]:
         medium, start, length = self._medium, self._start, self._length
         if length.bit_count() == 1 and (length == 2 or 4 * self._bytes <= _CACHE_BYTES):
-            parts = [_Stacks(medium, start, 2 * self._number, length // 2)]
-        else:
-            # Cutting at a multiple of a power of two lets the lower levels share their calls.
-            grain = max(2 ** (length.bit_length() - (4 if 4 * self._bytes > 8 * _CACHE_BYTES else 1)), 2)
-            upper = grain * max(round(length / 2 / grain), 1) if grain < length else length // 2
-            parts = [_Stacks(medium, start, 1, upper), _Stacks(medium, start + upper, 1, length - upper)]
-        return list(zip(parts, self._each([partial(part.value, keep - 1) for part in parts]), strict=True))
+            return [_Stacks(medium, start, 2 * self._number, length // 2)]
+        # Cutting at a multiple of a power of two lets the lower levels share their calls.
+        grain = max(2 ** (length.bit_length() - (4 if 4 * self._bytes > 8 * _CACHE_BYTES else 1)), 2)
+        upper = grain * max(round(length / 2 / grain), 1) if grain < length else length // 2
+        return [_Stacks(medium, start, 1, upper), _Stacks(medium, start + upper, 1, length - upper)]
 
     def _each(self, jobs: list[Callable]) -> list:
         checkpoint()
@@ -167,7 +174,7 @@ class _Stacks:
             yield band, _Resampling(self._size, band.start, band.stop)
 
 
-def _halves(parts: list[Array]) -> tuple[Array, Array]:
+def _halves(parts: Sequence[Array]) -> tuple[Array, Array]:
     return (
         (parts[0], parts[1])
         if len(parts) == 2
