@@ -14,7 +14,7 @@ from scipy import fft
 
 from ..core.checks import Array
 from ..core.errors import InputError
-from ..core.jobs import checkpoint
+from ..core.jobs import checkpoint, map_jobs
 from .matrices import runs, symmetric
 from .threads import side_by_side
 
@@ -72,8 +72,11 @@ def reflections(down: Array, up: Array) -> Reflections:
     down, up = (wave.reshape(-1, count, m, m) for wave in (np.broadcast_to(down, shape), up))
     found = Reflections(np.zeros(up.shape), np.zeros(up.shape), np.ones(up.shape[:2]))
     if m == 1:
-        for part in runs(len(up), 24 * count, _CACHE_BYTES):
+
+        def traces(part: slice) -> None:
             _peel_traces(down[part, :, 0, 0], up[part, :, 0, 0], found[part])
+
+        list(map_jobs(traces, list(runs(len(up), 24 * count, _CACHE_BYTES)), local=True))
     else:
         parts = runs(len(up), 64 * count * m * m, _BATCH_BYTES)
         side_by_side(m, *(partial(_peel_arrays, down[part], up[part], found[part]) for part in parts))

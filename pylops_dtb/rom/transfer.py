@@ -102,7 +102,8 @@ class _Stacks:
         """The value, unless it is `known`, and its change. Levels that were not kept are made on the way."""
         if self._length == 1:
             return self.value() if known is None else known, self._steps(*source(self._layers), crossed, 0)
-        parts = self._kept or [(part, None) for part in self._split()]
+        parts: Sequence[tuple[_Stacks, Array | None]]
+        parts = [(part, None) for part in self._split()] if self._kept is None else self._kept
         values, changes = zip(
             *self._each([partial(part.tangent, source, crossed, kept) for part, kept in parts]), strict=True
         )
