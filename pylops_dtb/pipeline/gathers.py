@@ -1,6 +1,7 @@
 """Taking the direct wave out of shot gathers, wherever their channels lie."""
 
 from dataclasses import dataclass, replace
+from functools import cache, partial
 
 import numpy as np
 
@@ -8,9 +9,9 @@ from ..core.checks import Array
 from ..core.errors import InputError
 from ..records.background import Background, convolved
 from ..records.damage import clipped_samples, dead_traces
-from ..records.direct import misfit, overall_gain
 from ..records.matching import UNSHAPED
-from .calibration import NEAR, calibrate, gain_on_traces, refuse_direct_wave
+from ..records.water import Water
+from .calibration import calibrate, gain_on_traces, refuse_direct_wave
 from .report import Notes
 from .separation import Measured
 from .settings import Settings
@@ -54,22 +55,19 @@ def split(
     if not live.any():
         raise InputError("Every trace is empty or holds NaN. Leave these shots out.")
     gathers[~live] = 0
-    record, point = (
-        Measured(gathers, live, clipped_samples(gathers), setup.direct),
-        setup.spreading == "point",
-    )
+    record = Measured(gathers, live, clipped_samples(gathers), setup.direct)
     if isinstance(settings.gain, np.ndarray):
         settings = replace(settings, gain=gain_on_traces(settings.gain, data.shape)[shots, :, 0])
-    direct = sea.recorded(shots, point)
-    distances = np.hypot(*(sea.sources[:, shots] - sea.receivers[:, shots])) / sea.sample
-    close = (distances < _NEAR_FIELD * direct.period)[..., None]
+    near_field = _NEAR_FIELD * Background(gathers, sea.wav).period
+    close, point = _distances(sea, shots) < near_field, setup.spreading == "point"
     known = record.known & ~close
     if setup.direct == "present":
         smooth = UNSHAPED if record.clipped.any() else taps
-        point, direct, settings = _fit(
-            convolved(gathers, smooth), known, shots, sea, direct, smooth, settings, notes
-        )
+        fit = _best_fit(convolved(gathers, smooth), known, shots, sea, smooth, settings)
+        _describe(fit, setup.spreading, notes)
+        point, direct, settings = fit.point, fit.direct, fit.settings
     else:
+        direct = sea.recorded(shots, point)
         squared = replace(direct, records=_square(direct.records))
         refuse_direct_wave(_square(gathers), _square(known), squared, setup.direct)
     direct = adapted(direct, settings)
@@ -77,7 +75,7 @@ def split(
     model = gain * direct.direct * (settings.gain is not None)
     echoes = record.scattered(model, direct.period, taps) / gain
     loud = np.flatnonzero(abs(direct.placed) > 1e-3 * abs(direct.wav).max())[-1] - direct.lead
-    echoes *= ~close | (np.arange(gathers.shape[-1]) > loud + _NEAR_FIELD * direct.period)
+    echoes *= ~close | (np.arange(gathers.shape[-1]) > loud + near_field)
     return Gathers(echoes, direct.filtered(taps), live, record.heard(direct.period), point, settings)
 
 
@@ -87,46 +85,69 @@ def adapted(direct: Background, settings: Settings) -> Background:
     return direct.faster(settings.velocity_factor or 1.0).filtered(shaping)
 
 
-def _fit(
-    data: Array,
-    known: Array,
-    shots: Array,
-    sea: OpenWater,
-    declared: Background,
-    taps: Array,
-    settings: Settings,
-    notes: Notes,
-) -> tuple[bool, Background, Settings]:
-    """The kind of source, its direct wave and the settings that fit. The declared kind comes first."""
-    fits: list[tuple[float, bool, Background, Settings, Notes]] = []
-    refusal = None
-    for point in (sea.setup.spreading == "point", sea.setup.spreading != "point"):
-        direct, own = sea.recorded(shots, point) if fits or refusal else declared, Notes()
-        filtered = direct.filtered(taps)
-        try:
-            found = _calibrated(data, known, filtered, sea, settings, own)
-        except InputError as error:
-            refusal = refusal or error
-            continue
-        # A wavelet and a gain for each channel can mimic the other kind, so the gains are left out here.
-        model = adapted(filtered, found).direct[:, None]
-        each = data[:, None], model, known[:, None], direct.period
-        left = float(np.median(misfit(each[0], overall_gain(*each) * model, *each[2:])))
-        fits.append((left * (2 if fits or refusal else 1), point, direct, found, own))
-        if left < NEAR:
-            break
+@dataclass(frozen=True, eq=False)
+class _Fit:
+    """One reading of the direct wave."""
+
+    point: bool
+    direct: Background
+    settings: Settings
+    notes: Notes
+
+    @property
+    def unevenness(self) -> float:
+        """With the wrong kind of source and a wavelet to suit, the gains drift with the offset."""
+        return float(np.std(np.log(abs(np.asarray(self.settings.gain)))))
+
+
+def _best_fit(
+    data: Array, known: Array, shots: Array, sea: OpenWater, taps: Array, settings: Settings
+) -> _Fit:
+    """The plainest reading that fits. The declared kind of source comes first, and the whole wave too."""
+    declared, waves = sea.setup.spreading == "point", cache(partial(sea.recorded, shots))
+    fits, refusals = [], []
+    for front in (False, True):
+        for point in (declared, not declared):
+            direct, notes, usable, given = waves(point).filtered(taps), Notes(), known, settings
+            if front:
+                usable = known & _front(adapted(direct, settings), _distances(sea, shots))
+                given = replace(settings, shaping=UNSHAPED if settings.shaping is None else settings.shaping)
+            try:
+                fit = _Fit(point, waves(point), _calibrated(data, usable, direct, sea, given, notes), notes)
+            except InputError as error:
+                refusals.append(error)
+                continue
+            reshaped = given.shaping is None and np.asarray(fit.settings.shaping).size > 1
+            if not notes.doubts and not reshaped:
+                return fit
+            fits += [fit] * (point == declared or not notes.doubts)
+        if sure := [fit for fit in fits if not fit.notes.doubts]:
+            return min(sure, key=lambda fit: fit.unevenness * (1 if fit.point == declared else 2))
     if not fits:
-        raise refusal  # type: ignore[misc]
-    _, point, direct, found, own = min(fits, key=lambda fit: fit[0])
-    notes.findings += own.findings
-    notes.doubts += own.doubts
-    kind = "point" if point else "line"
-    if kind != sea.setup.spreading:
+        raise refusals[0]
+    return fits[0]
+
+
+def _describe(fit: _Fit, declared: str, notes: Notes) -> None:
+    notes.findings += fit.notes.findings
+    notes.doubts += fit.notes.doubts
+    kind = "point" if fit.point else "line"
+    if kind != declared:
         notes.doubts.append(
-            f"The direct wave spreads as from a {kind} source, though {sea.setup.spreading} sources are "
-            f'declared. The record was treated as such. If that is right, say spreading="{kind}".'
+            f"The direct wave spreads as from a {kind} source, though {declared} sources are declared. The "
+            f'record was treated as such. If that is right, say spreading="{kind}".'
         )
-    return point, direct, found
+
+
+def _distances(sea: OpenWater, shots: Array) -> Array:
+    """From source to receiver, in samples of travel time, ``(shots, nr, 1)``."""
+    return np.hypot(*(sea.sources[:, shots] - sea.receivers[:, shots]))[..., None] / sea.sample
+
+
+def _front(direct: Background, distances: Array) -> Array:
+    """The onset of the direct wave on the near channels. In shallow water echoes cover all the rest."""
+    late = np.arange(direct.direct.shape[-1]) - Water.of(direct, 1.0).peak - distances
+    return (late < -0.4 * direct.period) & (distances <= np.quantile(distances, 0.25))
 
 
 def _calibrated(

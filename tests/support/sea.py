@@ -90,7 +90,9 @@ def sloping(line, depth, degrees=0.0, reflection=0.3, point=False):
     images, orders = [(image, 1.0), (image.conj(), -1.0)], []
     while True:
         images = [((z - 1j * depth).conj() * turn + 1j * depth, reflection * a) for z, a in images]
-        if min(abs(z - receivers).min() for z, _ in images) > WATER * line.nt * line.dt + 50:
+        late = min(abs(z - receivers).min() for z, _ in images) > WATER * line.nt * line.dt + 50
+        # The images circle the shore, and those past it are not seen.
+        if late or (len(orders) + 1) * abs(degrees) > 75:
             return Sea(line, direct + sum(orders), direct, orders[0])
         orders.append(sum(a * synthesis.ghosted(z, receivers, point) for z, a in images))
         images = [(z.conj(), -a) for z, a in images]
