@@ -45,7 +45,7 @@ def main(argv: Sequence[str] | None = None) -> int:
     """Run the command, and return its exit code."""
     arguments = _parser().parse_args(argv)
     try:
-        with _stopping_cleanly(), showing_doubts() as doubts:
+        with _stopping_cleanly(), showing_doubts() as arguments.doubts:
             arguments.run(arguments)
             sys.stdout.flush()
     except InputError as error:
@@ -61,7 +61,7 @@ def main(argv: Sequence[str] | None = None) -> int:
         resumes = getattr(arguments, "checkpoint", None)
         complain("Interrupted." + " The same command goes on from its checkpoint." * bool(resumes))
         return INTERRUPTED
-    return DOUBTED if doubts and getattr(arguments, "strict", False) else 0
+    return DOUBTED if arguments.doubts and getattr(arguments, "strict", False) else 0
 
 
 def _parser() -> argparse.ArgumentParser:

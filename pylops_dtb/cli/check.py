@@ -58,7 +58,8 @@ def run(arguments: Namespace) -> None:
         _spacing(step, band(source.wav, traces.interval(), 0.1)[1], velocity, assumed=not known)
     _cost(gathers, source, velocity, arguments)
     needs = "--reference" if gathers.sensors is None else "--reference or --velocity"
-    _line("Verdict", f"the transform can take this record, with {needs}")
+    doubts = f", but there are doubts ({len(arguments.doubts)})" * bool(arguments.doubts)
+    _line("Verdict", f"the transform can take this record with {needs}{doubts}")
 
 
 def _line(title: str, text: str) -> None:
@@ -106,6 +107,8 @@ def _band(traces: io.Traces, source: io.Wavelet | None) -> io.Wavelet:
     clipped = clipped_samples(samples[~dead].reshape(1, -1, traces.shape[1])).any(axis=-1)
     if dead.any() or clipped.any():
         _line("Damage", f"of {len(dead)} traces looked at, {dead.sum()} are dead and {clipped.sum()} clipped")
+    if clipped.mean() > 0.1:
+        doubt(f"{clipped.mean():.0%} of the traces are clipped, which hides their scale. Lower the gain.")
     samples = samples[~dead, 0, 0]
     samples -= samples.mean(axis=1, keepdims=True)
     # Each trace counts alike, or the near field at zero offset would be all that is seen.
@@ -138,7 +141,7 @@ def _spacing(step: float, top: float, velocity: float, assumed: bool) -> None:
     if step > 1.5 * half:
         doubt(
             f"Stations {step:.4g} m apart are too sparse for {_hertz(top)} at {speed}, so multiples will "
-            f"remain. Filter to {0.75 * velocity / step:.3g} Hz (--band), or record more densely."
+            f"remain. Filter to {_hertz(0.75 * velocity / step)} (--band), or record more densely."
         )
 
 

@@ -131,6 +131,7 @@ class Blocks:
             t0=words.delay(self.path, headers, timed, format != "SU") if given.t0 is None else given.t0,
             sources=sources,
             receivers=receivers,
+            resolution=words.resolution(headers),
             unplaced=found if isinstance(found, str) else "",
             live=live,
             headers=headers,

@@ -136,6 +136,12 @@ def positions(headers: Headers, live: Array) -> tuple[Array, Array] | str:
     return sources, receivers
 
 
+def resolution(headers: Headers) -> float:
+    """The step in m to which the map coordinates are rounded."""
+    whole = headers["sx"].dtype.kind != "f"
+    return whole * headers.unit * float(np.median(scaled(np.ones(1), headers["scalco"])))
+
+
 def interval(path: Path, headers: Headers, live: Array, stated: float = 0.0) -> float | None:
     """The sampling interval in s. `stated` is that of the binary header, in µs."""
     own = headers.extended("dt", headers["dt"])[live]
@@ -145,8 +151,8 @@ def interval(path: Path, headers: Headers, live: Array, stated: float = 0.0) -> 
             f"The traces of {path} have different sampling intervals, from {found[0]:g} to {found[-1]:g} µs. "
             "Resample them alike, or if the headers are wrong give the true interval (--dt)."
         )
-    # An interval with a fraction of a microsecond is rounded in a trace's 16-bit word.
-    if len(found) and stated > 0 and abs(found[0] - stated) >= 1 and max(found[0], stated) < 2**15:
+    # The 16-bit words hold whole microseconds, and some writers round where others cut off.
+    if len(found) and stated > 0 and abs(found[0] - stated) > 1 and max(found[0], stated) < 2**15:
         raise InputError(
             f"{path} gives two sampling intervals: {stated:g} µs in its binary header and {found[0]:g} µs in "
             "its traces. Give the true one in seconds (--dt)."

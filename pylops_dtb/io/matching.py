@@ -15,8 +15,8 @@ from .traces import Traces
 def match(gathers: Gathers, other: Traces) -> Gathers:
     """The traces of `other` that have the positions of `gathers`, as gathers of the same shape.
 
-    They are found within a tenth of the receiver spacing, directly or by reciprocity, and `other` may hold
-    more. Only a NumPy array with no positions goes by its order.
+    They are found within a tenth of the receiver spacing, or within the rounding of the headers, directly or
+    by reciprocity. `other` may hold more. Only a NumPy array with no positions goes by its order.
 
     Raises
     ------
@@ -62,7 +62,9 @@ def _by_position(gathers: Gathers, sensors: Array, receivers: Array, other: Trac
     spread = receivers if receivers.ndim == 3 else receivers[:, None]
     wanted = np.array(np.broadcast_arrays(sensors[:, :, None], spread)).reshape(2, len(spread), -1)
     numbers, offered = np.flatnonzero(other.live), _in_frame(gathers, other)
-    reach, swapped = 0.1 * min(spacing(spread[:, 0]), 100.0), np.zeros(len(numbers))
+    step, swapped = min(spacing(spread[:, 0]), 100.0), np.zeros(len(numbers))
+    rounding = 0.71 * (gathers.traces.resolution + other.resolution)
+    reach = float(np.clip(rounding, 0.1 * step, 0.4 * step))
     # Reciprocity swaps the depths too, so it only serves if they are equal.
     if np.allclose(offered[0, -1], offered[1, -1]):
         numbers, swapped = np.r_[numbers, numbers], np.r_[swapped, swapped + reach]

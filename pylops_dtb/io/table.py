@@ -38,7 +38,7 @@ def read_table(path: Path, most: int) -> Table:
     """The one table in a file. A spoilt row is refused, since skipping it would shift the rest."""
     lines = enumerate(read_text(path, most).split("\n"), 1)
     filled = {number: line.strip() for number, line in lines if line.strip(" \t,;|")}
-    numeric = [text for text in map(_content, filled.values()) if _starts_with_number(text)]
+    numeric = [text[:200] for text in map(_content, filled.values()) if _starts_with_number(text)]
     separator = _separator(numeric) if numeric else " "
     rows: dict[int, list[float | None]] = {}
     header: dict[int, str] = {}

@@ -49,6 +49,8 @@ class Traces:
         Time of the first sample in s.
     sources, receivers : numpy.ndarray or None
         Map x, map y and depth in m for each trace, ``(3, ntraces)``, or None if the file gives none.
+    resolution : float
+        The step in m to which the headers round the map coordinates.
     unplaced : str
         Why there are no positions.
     live : numpy.ndarray
@@ -69,6 +71,7 @@ class Traces:
     t0: float = 0.0
     sources: Array | None = None
     receivers: Array | None = None
+    resolution: float = 0.0
     unplaced: str = ""
     headers: Mapping[str, Array] = field(default_factory=dict)
     velocity: float | None = None

@@ -1,5 +1,8 @@
 """The transform through the command, against mirror images and against the Python operator."""
 
+import os
+import subprocess
+import sys
 from pathlib import Path
 
 import matplotlib.pyplot as plt
@@ -47,9 +50,9 @@ def test_a_velocity_and_a_ricker_stand_in_for_the_files(command, save, array):
 def test_options_reach_the_operator(command, save, array):
     save("data.sgy", array, 3 * array.scattered)
     save("ref.sgy", array, array.direct)
-    options = "--direct subtracted --gain 3 --loading 0.003 --until 0.5 --band 0 20"
+    options = "--direct subtracted --gain 3 --loading 0.07 --until 0.5 --band 0 20"
     printed = command(f"transform data.sgy --reference ref.sgy {SEA} {options} -o out.sgy")
-    assert "loading 0.003" in printed
+    assert "loading 0.07" in printed
     before, after = (
         abs(np.fft.rfft(x * np.hanning(130))).sum(0) for x in map(read_segy, ("data.sgy", "out.sgy"))
     )
@@ -152,3 +155,20 @@ def test_doubts_are_shown_once_in_the_commands_terms(command, save):
     printed = command(f"transform data.sgy --reference ref.sgy {SEA} -o out.sgy --strict", 4)
     assert printed.count("too sparse") == 1 and "--band" in printed
     assert io.read("out.sgy").shape == (100, 130)
+
+
+def test_two_ranks_write_what_one_does(command, save, array):
+    pytest.importorskip("mpi4py")
+    launcher = Path(sys.executable).with_name("mpiexec")
+    if not launcher.exists():
+        pytest.skip("needs the mpi extra's own mpiexec")
+    save("data.sgy", array)
+    save("ref.sgy", array, array.direct)
+    job = f"transform data.sgy --reference ref.sgy {SEA} --subarray 12"
+    command(f"{job} -o one.sgy")
+    ranks = [launcher, "-launcher", "fork", "-hosts", "127.0.0.1", "-iface", "lo", "-n", "2"]
+    line = [*ranks, launcher.with_name("pylops-dtb"), *f"{job} --mpi -o two.sgy".split()]
+    loopback = {"FI_PROVIDER": "tcp", "FI_TCP_IFACE": "lo", "UCX_TLS": "self,sm"}
+    printed = subprocess.check_output(line, env=os.environ | loopback, text=True, timeout=300)
+    assert printed.count("Wrote") == printed.count("data.sgy") == 1
+    assert misfit(read_segy("two.sgy"), read_segy("one.sgy")) < 1e-6

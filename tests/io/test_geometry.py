@@ -133,6 +133,13 @@ def test_a_reference_is_matched_by_position(tmp_path):
     assert io.match(data, half).records()[0, 1, 0] == labelled(12, 12)[4, 3, 0]
 
 
+def test_a_reference_may_round_its_coordinates_more_coarsely(tmp_path):
+    x, (s, r) = 3.125 * np.arange(12), np.divmod(np.arange(144), 12)
+    data = arranged(write_shots(tmp_path / "data", labelled(12, 12), x, x))
+    rounded = io.read(write_segy(tmp_path / "ref", labelled(12, 12)[s, r], sx=x[s], gx=x[r]))
+    np.testing.assert_array_equal(io.match(data, rounded).records(), labelled(12, 12))
+
+
 def test_a_reference_that_does_not_fit(tmp_path):
     data = arranged(write_shots(tmp_path / "data", labelled(12, 12), X, X, depths=(5, 5)))
 

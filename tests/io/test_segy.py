@@ -141,7 +141,8 @@ def test_the_delay(tmp_path, delay, scalar, t0):
 
 
 @pytest.mark.parametrize(
-    ("stated", "own", "dt"), [(-2, 4000, 0.004), (2000, 0, 0.002), (0, 40000, 0.04), (0, 0, None)]
+    ("stated", "own", "dt"),
+    [(-2, 4000, 0.004), (2000, 0, 0.002), (2999, 3000, 0.003), (0, 40000, 0.04), (0, 0, None)],
 )
 def test_the_interval_comes_from_whichever_header_has_one(tmp_path, stated, own, dt):
     path = patch(write_segy(tmp_path / "in", SAMPLES[:1]), (3217, ">h", stated), (3717, ">H", own))
