@@ -1,0 +1,9 @@
+"""The conventions of PyLops' and Devito's own workflows, converted in one call."""
+
+from .devito_objects import from_devito
+from .devito_shots import devito_to_born
+from .ghost import Ghost
+from .poststack import poststack_to_born
+from .rays import kirchhoff
+
+__all__ = ["Ghost", "devito_to_born", "from_devito", "kirchhoff", "poststack_to_born"]

@@ -1,0 +1,203 @@
+"""The transform on Devito's own shot records."""
+
+from collections.abc import Iterable
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+from scipy.interpolate import make_interp_spline
+from scipy.signal import butter, sosfiltfilt
+from tqdm import tqdm
+
+from ..core import InputError, Survey
+from ..core.checks import Array, finite_array, one_of, real_array
+from ..modelling.checks import check_experiment
+from ..modelling.stencil import _floating_point_kept
+from ..operators import DataToBorn
+from ..operators.data_to_born import KEEP
+from ..pipeline import Settings
+from .devito_objects import MS, checked_model, from_devito, positions, wavelet
+
+
+def devito_to_born(
+    shots: Iterable[Any],
+    solver: Any,
+    sources: ArrayLike | None = None,
+    *,
+    model: Any = None,
+    src: Any = None,
+    keep: str = "born",
+    subarray: int | None = None,
+    settings: Settings | None = None,
+) -> list[Any]:
+    """Transform Devito's shot records, and return records that its migration takes as they are.
+
+    The reference is modelled by `solver` itself, one run for each shot, so that it has the same numerical
+    dispersion and the same echoes from the absorbing layers as records made by that solver.
+
+    Parameters
+    ----------
+    shots : iterable of examples.seismic.Receiver
+        The total record of each shot, on any one time axis that starts with the source. An array
+        ``(nt, nr)`` is taken to have the geometry's time axis and receivers.
+    solver : examples.seismic.acoustic.AcousticWaveSolver
+        The solver of the migration. Neither it nor its geometry is changed.
+    sources : array_like, optional
+        The position of each shot in m, ``(ns, ndim)``. By default each receiver fires in turn.
+    model : examples.seismic.Model, optional
+        The smooth background, if the solver was built on another model.
+    src : examples.seismic.PointSource, optional
+        A source whose wavelet replaces the geometry's.
+    keep : {"born", "total", "primaries", "multiples"}, optional
+        The attribute of `Result` to return. "born" replaces the observed less the modelled record, and
+        "total" the observed record itself.
+    subarray, settings : optional
+        As for `DataToBorn`.
+
+    Returns
+    -------
+    list of examples.seismic.Receiver
+        One for each shot, on the geometry's time axis. They are zero past the end of `shots`.
+    """
+    one_of(keep, "keep", KEEP)
+    medium, geometry = checked_model(solver, model), solver.geometry
+    if not hasattr(solver, "forward"):
+        raise InputError(
+            f"solver must be an AcousticWaveSolver, not {type(solver).__name__}. For AcousticWave2D, use "
+            "DataToBorn.from_model(*from_devito(operator))."
+        )
+    data, step, spreads = _gathered(shots, geometry)
+    fired = _sources(sources, spreads)
+    background, known = from_devito(solver, fired, model=model, src=src)
+    listeners = positions(solver, spreads if np.ptp(spreads, axis=0).any() else spreads[0], "receivers")
+    nt, samples = data.shape[-1], wavelet(solver, src)
+    wav = _resampled(samples, geometry.dt, step, int(len(samples) * geometry.dt / step))
+    survey = Survey(known.sensors, MS * step, nt, wav, known.surface, receivers=listeners)
+    # Devito says nothing of sensors outside its grid.
+    check_experiment(background, survey, doubts=False)
+
+    # At the records' own step, if that is stable, the reference has their time dispersion too.
+    stable = float(medium.critical_dt * solver.dt / solver.model.critical_dt)
+    fine = step if step <= 1.001 * stable else min(float(geometry.dt), stable)
+    injected = _resampled(samples, geometry.dt, fine, int(np.ceil((nt - 1) * step / fine)) + 3)
+    reference = _resampled(_modelled(solver, medium, fired, spreads, injected, fine), fine, step, nt)
+    result = DataToBorn(
+        reference,
+        survey.dt,
+        wav,
+        surface=survey.surface,
+        sensors=survey.sensors,
+        receivers=survey.receivers,
+        subarray=subarray,
+        settings=settings,
+    ).transform(data)
+    records = _resampled(getattr(result, keep), step, geometry.dt, geometry.nt)
+    return [
+        _points(geometry, "rec", geometry.time_axis, spread, record.T)
+        for spread, record in zip(spreads, records, strict=True)
+    ]
+
+
+def _gathered(shots: Iterable[Any], geometry: Any) -> tuple[Array, float, Array]:
+    """The records ``(ns, nr, nt)``, their step in ms, and their receivers ``(ns, nr, ndim)``."""
+    if hasattr(shots, "time_range") or not isinstance(shots, Iterable):
+        raise InputError("shots must be a list with the record of each shot, not a single record.")
+    records: list[Array] = []
+    steps, spreads = [], []
+    for k, shot in enumerate(shots):
+        own = hasattr(shot, "time_range")
+        record = np.array(real_array(shot.data if own else shot, f"Shot {k}"))
+        axis = shot.time_range if own else geometry.time_axis
+        if not own and record.shape != (geometry.nt, geometry.nrec):
+            raise InputError(
+                f"Shot {k} is shaped {record.shape}, but the geometry's (nt, nr) is "
+                f"{geometry.nt, geometry.nrec}. Give Devito's own records, which know their time axis."
+            )
+        if abs(axis.start - geometry.t0) > 1e-3 * axis.step:
+            raise InputError(
+                f"Shot {k} starts at {axis.start:g} ms, but the geometry at {geometry.t0:g} ms. Pad or cut "
+                "the records to start with the source."
+            )
+        steps.append(axis.step)
+        records.append(record.T)
+        spreads.append(np.array(shot.coordinates.data if own else geometry.rec_positions, float))
+        if records[k].shape != records[0].shape or not np.isclose(steps[k], steps[0], rtol=1e-6):
+            raise InputError(
+                f"Shot {k} is shaped {record.shape} at {steps[k]:g} ms, but shot 0 {records[0].T.shape} at "
+                f"{steps[0]:g} ms. All shots need one time axis and as many receivers."
+            )
+    if not records:
+        raise InputError("shots is empty.")
+    if len(records) > 1 and all(np.array_equal(record, records[0]) for record in records[1:]):
+        raise InputError(
+            "All shots are the same record. Move the source for each, and give each a Receiver of its own."
+        )
+    data = np.stack(records)
+    # Devito's time loop stops one sample short, and a trace that drops to zero is no wave.
+    while data.shape[-1] > 1 and not np.nan_to_num(data[..., -1]).any() and data.shape[-1] > axis.num - 2:
+        data = data[..., :-1]
+    return data, float(steps[0]), np.stack(spreads)
+
+
+def _sources(sources: ArrayLike | None, spreads: Array) -> Array:
+    ns, nr, _ = spreads.shape
+    if sources is None and (ns != nr or np.ptp(spreads, axis=0).any()):
+        raise InputError(f"There are {ns} shots of {nr} receivers. Give the shots' positions as sources.")
+    fired = spreads[0] if sources is None else finite_array(sources, "sources")
+    if fired.shape != (ns, spreads.shape[-1]):
+        raise InputError(
+            f"sources must be shaped {ns, spreads.shape[-1]}, with a row for each shot, not {fired.shape}."
+        )
+    return fired
+
+
+def _modelled(solver: Any, medium: Any, sources: Array, spreads: Array, wav: Array, step: float) -> Array:
+    """The solver's records ``(ns, nr, len(wav) - 1)`` in `medium`, at `step` ms."""
+    geometry, wavefield = solver.geometry, None
+    axis = type(geometry.time_axis)(start=geometry.t0, step=step, num=len(wav))
+    src = _points(geometry, "src", axis, sources[:1], wav[:, None])
+    rec = _points(geometry, "rec", axis, spreads[0], 0.0)
+    records = np.empty((*spreads.shape[:2], len(wav) - 1), geometry.dtype)
+    for k in tqdm(range(len(sources)), "Reference", delay=2, leave=False, disable=None):
+        src.coordinates.data[:], rec.coordinates.data[:] = sources[k], spreads[k]
+        with _floating_point_kept():
+            # Only vp is taken from `medium`: a model that no solver has seen may hold a mask as its damping.
+            wavefield = solver.forward(src=src, rec=rec, u=wavefield, vp=medium.vp, dt=geometry.dtype(step))[
+                1
+            ]
+        records[k] = rec.data[:-1].T
+        wavefield.data_with_halo[:] = 0
+    return records
+
+
+def _points(geometry: Any, name: str, axis: Any, coordinates: Array, data: Array | float) -> Any:
+    """A source or a receiver of the geometry's own class and interpolation."""
+    return type(geometry.rec)(
+        name=name,
+        grid=geometry.grid,
+        time_range=axis,
+        npoint=len(coordinates),
+        coordinates=coordinates,
+        data=data,
+        interpolation=geometry.interpolation,
+        r=geometry.r,
+    )
+
+
+def _resampled(traces: Array, step: float, new_step: float, count: int) -> Array:
+    """`count` samples at `new_step`, from the same start. Past the traces' end they are zero."""
+    ratio, nt = float(new_step) / float(step), traces.shape[-1]
+    times = ratio * np.arange(count)
+    out = np.zeros((*traces.shape[:-1], count), traces.dtype)
+    if abs(ratio - 1) < 1e-6:
+        out[..., :nt] = traces[..., :count]
+        return out
+    inside, alias_filter = times <= nt - 1 + 1e-6, butter(10, min(0.9 / ratio, 0.9), output="sos")
+    for index in np.ndindex(traces.shape[:-2]):
+        gather = traces[index]
+        if ratio > 1.5:
+            gather = sosfiltfilt(alias_filter, gather, padlen=min(int(10 * ratio), nt - 1))
+        out[index][..., inside] = make_interp_spline(np.arange(nt), gather, min(7, nt - 1), axis=-1)(
+            times[inside]
+        )
+    return out
