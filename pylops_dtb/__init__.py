@@ -8,14 +8,16 @@ from typing import TYPE_CHECKING
 if TYPE_CHECKING:
     from .core import DataWarning, InputError, Model, SetupError, Survey, ricker
     from .core.jobs import use_mpi
-    from .imaging import migrate, migrate_with_velocity
+    from .imaging import migrate, migrate_with_velocity, total_focus
     from .modelling import simulate
     from .operators import Born, BornWithVelocity, DataToBorn
     from .pipeline import Report, Result, Settings
+    from .pipeline.capture import CaptureResult, transform_capture
 
 __all__ = [
     "Born",
     "BornWithVelocity",
+    "CaptureResult",
     "DataToBorn",
     "DataWarning",
     "InputError",
@@ -29,11 +31,22 @@ __all__ = [
     "migrate_with_velocity",
     "ricker",
     "simulate",
+    "total_focus",
+    "transform_capture",
     "use_mpi",
 ]
 
 # The lightest first.
-_HOMES = ("core", "core.errors", "pipeline", "core.jobs", "modelling", "operators", "imaging")
+_HOMES = (
+    "core",
+    "core.errors",
+    "pipeline",
+    "core.jobs",
+    "pipeline.capture",
+    "modelling",
+    "operators",
+    "imaging",
+)
 _SUBMODULES = ("adapters", "io", "paper", "plotting", "rom")
 
 if not TYPE_CHECKING:  # Hidden, so that a type checker still notices a misspelt name.
