@@ -5,7 +5,6 @@ changes is brought back to the places where the traces were recorded.
 """
 
 from collections.abc import Sequence
-from contextlib import suppress
 from dataclasses import replace
 from math import prod
 from threading import Lock
@@ -20,6 +19,7 @@ from ..records.matching import UNSHAPED
 from ..records.preprocess import impulse_response
 from .array import ArrayTransform
 from .cost import SMALLEST, samples_in_step
+from .filled import LOADINGS, loaded, with_gain
 from .gathers import Gathers, adapted, split
 from .passage import Passage, Traces
 from .piece import Piece
@@ -31,8 +31,6 @@ from .surroundings import OpenWater
 from .tiled import TiledEngine
 from .tiles import Tile
 
-# No filled-in record is quite passive, and the primaries hardly depend on the loading, so it starts high.
-_LOADINGS, _CLEAR = (0.3, 1.0, 3.0), 0.95
 _WIDE_GAP = 0.8  # Of the first echo's path.
 _SPARSE = 5.0  # Half wavelengths from shot to shot.
 
@@ -76,7 +74,7 @@ class StreamerTransform(TiledEngine):
         passage = Passage(self._sea, gathers, shots, tile)
         used = np.nonzero(_near(spread.receivers[shots], tile) & gathers.live)
         record = passage.to_stations(used, self._gap(passage, used, notes))
-        result = self._transformed(record, int(tile.start), gathers)
+        result = self._transformed(record, int(tile.start), gathers, notes)
         own = np.searchsorted(shots, tile.shots), tile.channels
         dead = ~gathers.live[own]
         if dead.any():
@@ -103,10 +101,10 @@ class StreamerTransform(TiledEngine):
         if min(tile.stop, last) - max(tile.start, first) < 0.8 * min(size, last - first):
             return ()
         heavy = (
-            f"The filled-in record needs a loading of {_LOADINGS[-1]:g} to fit a passive medium, so "
+            f"The filled-in record needs a loading of {LOADINGS[-1]:g} to fit a passive medium, so "
             "multiples remain. Check the depths, and whether a gain in time has changed the record."
         )
-        return result.report.doubts + (heavy,) * bool(np.max(result.settings.loading or 0) >= _LOADINGS[-1])
+        return result.report.doubts + (heavy,) * bool(np.max(result.settings.loading or 0) >= LOADINGS[-1])
 
     def _gap(self, passage: Passage, used: Traces, notes: Notes) -> int:
         """The offset, in stations, from which most shots are recorded."""
@@ -133,7 +131,7 @@ class StreamerTransform(TiledEngine):
             )
         return gap
 
-    def _transformed(self, record: Array, start: int, gathers: Gathers) -> Result:
+    def _transformed(self, record: Array, start: int, gathers: Gathers, notes: Notes) -> Result:
         """The transform of the echoes at the stations from `start` on."""
         settings = gathers.settings
         shaping = None if settings.shaping is None else settings.shaping.tobytes()
@@ -146,14 +144,10 @@ class StreamerTransform(TiledEngine):
             cached = key, self._engine(start, len(record), settings)
         gain = None if settings.gain is None else 1.0
         settings = replace(settings, gain=gain, velocity_factor=1.0, shaping=UNSHAPED)
-        if settings.loading is None:
-            for loading in _LOADINGS[:-1]:
-                with suppress(InputError):  # If the loading was not the cause, it comes again.
-                    result = cached[1].run(record, replace(settings, loading=loading))
-                    if result.report.reflection.max() < _CLEAR:
-                        return result
-            settings = replace(settings, loading=_LOADINGS[-1])
-        return cached[1].run(record, settings)
+        result = loaded(cached[1], record, settings)
+        if gain is None:
+            result = with_gain(cached[1], record, settings, result, gathers.direct.period, notes)
+        return result
 
     def _engine(self, start: int, count: int, settings: Settings) -> ArrayTransform:
         direct = adapted(self._sea.at_stations(start, start + count), settings).filtered(self._taps)

@@ -15,8 +15,8 @@ from .patches import filter_patches
 _STATIONS = 5  # Half a patch, in traces. It is odd, so that the patches can lie alike at both ends.
 _PERIODS = 0.65  # Half a patch in time. Longer patches mix a primary with the multiple that follows it.
 _RESHAPED = 0.3  # The transform changes a primary by less than this share of it.
-_LEFT_OVER = 1.5  # What it takes of a multiple is this many times what it leaves, or more.
-_AT_END, _FRESNEL = 0.5, 10  # The same within some stations of an end, where half the bounces are unheard.
+_LEFT_OVER = 3.0  # What it takes of a multiple is this many times what it leaves, or more.
+_AT_END, _FRESNEL = 0.5, 8  # The same within some stations of an end, where half the bounces are unheard.
 _BLOCK = 2**20  # Samples handled at once. Their patches take some 500 bytes each.
 
 
@@ -49,10 +49,17 @@ def multiples(scattered: Array, born: Array, order: Array | None) -> Array:
 def _left_over(order: Array, rims: list[int]) -> Array:
     """`_LEFT_OVER` for each patch. It is lower near the ends of an array that fires where it records."""
     s, r = (np.arange(0, n + 2 * rim + 1, _STATIONS) - rim for n, rim in zip(order.shape, rims, strict=True))
-    midpoints, m = (s[:, None] + r) / 2, len(order)
-    is_array = order.shape == (m, m) and np.array_equal(order // m, order.T % m) and m > _FRESNEL
-    nearness = is_array * np.exp(-((np.maximum(np.minimum(midpoints, m - midpoints), 0) / _FRESNEL) ** 2))
-    return (_LEFT_OVER + (_AT_END - _LEFT_OVER) * nearness).astype(np.float32)
+    m = len(order)
+    if order.shape != (m, m) or m <= _FRESNEL or not np.array_equal(order // m, order.T % m):
+        return np.full((len(s), len(r)), _LEFT_OVER, np.float32)
+
+    def nearness(places: Array, width: float) -> Array:
+        return np.exp(-((np.maximum(np.minimum(places, m - places), 0) / width) ** 2))
+
+    # A multiple suffers most if it bounces near an end, and less if only its source or receiver stands there.
+    sensors = 0.6 * np.maximum.outer(nearness(s, _FRESNEL / 2), nearness(r, _FRESNEL / 2))
+    weakened = np.maximum(nearness((s[:, None] + r) / 2, _FRESNEL), sensors)
+    return (_LEFT_OVER * (_AT_END / _LEFT_OVER) ** weakened).astype(np.float32)
 
 
 def _filtered(blocks: list[Array], hops: tuple[int, ...], left_over: float | Array) -> Array:

@@ -1,0 +1,120 @@
+"""Marine lines: the primaries against those of surface-related multiple elimination (SRME), and streamers."""
+
+import time
+import warnings
+from dataclasses import replace
+
+import numpy as np
+from pylops.waveeqprocessing import MDC
+from scipy.ndimage import uniform_filter
+from support import sea
+
+from pylops_dtb import DataToBorn, DataWarning
+
+CLOCK = {"nt": 400, "dt": 0.004, "frequency": 15}
+CLOCK_COARSE = {"nt": 250, "dt": 0.005, "frequency": 12}
+LAYERS = {
+    "deep water": [(450, 1800, 1800), (640, 2100, 2000), (1000, 2500, 2200)],
+    "shallow water": [(110, 1750, 1700), (420, 2100, 1900), (850, 2600, 2100)],
+    "internal multiples": [(500, 1700, 1400), (620, 1900, 3000), (760, 1750, 1300), (880, 2000, 3000)],
+}
+# Traces and samples in a window of the adaptive subtraction, and its filter's lags. None is no adaptation.
+MATCHING = (None, (40, 150, 0), (15, 80, 0), (15, 80, 2), (7, 40, 1))
+
+
+def four_seas():
+    line = sea.survey(20.0 * np.arange(48), **CLOCK)
+    for name, layers in LAYERS.items():
+        yield name, sea.layered(line, layers)
+    yield "dipping floor with diffractors", sea.modelled(line, sea.rugged(940))
+
+
+def at_surface(case):
+    """The record without the source's wavelet, both ghosts and the obliquity: what SRME convolves with."""
+    line = case.survey
+    m, _, nt = line.shape
+    k = 2 * np.pi * np.fft.rfftfreq(2 * nt, line.dt) / sea.WATER
+    kx = 2 * np.pi * np.fft.fftfreq(4 * m, np.diff(line.sensors[0, :2]).item())[:, None, None]
+    kz, depth = np.sqrt(np.maximum(k**2 - kx**2, 1e-12)), line.sensors[1, 0]
+    source = 2j * np.sin(kz * depth) ** 2 / (kz * sea.WATER**2) * np.fft.rfft(line.wav, 2 * nt)
+    inverse = source.conj() / (abs(source) ** 2 + 1e-4 * abs(source).max() ** 2)
+    return np.fft.ifft(np.fft.fft(np.fft.rfft(case.scattered, 2 * nt), 4 * m, axis=0) * inverse, axis=0)[:m]
+
+
+def matched(record, predicted, traces, samples, reach):
+    """The `predicted` multiples through the least-squares filter of a window round each sample."""
+    lags = 2 * np.arange(-reach, reach + 1)
+    copies = np.stack([np.roll(predicted, lag, axis=-1) for lag in lags], axis=-1)
+    pairs = copies[..., None] * np.concatenate([copies, record[..., None]], axis=-1)[..., None, :]
+    coarse = pairs.reshape(*record.shape[:2], -1, 10, *pairs.shape[-2:]).mean(axis=3)
+    sums = uniform_filter(coarse, (3, traces, samples // 10 | 1, 1, 1), mode="constant")
+    # Where the prediction is faint, the filter stays near the one that theory gives.
+    damping = 1e-3 * np.mean(predicted**2) * np.eye(len(lags))
+    taps = np.linalg.solve(sums[..., :-1] + damping, sums[..., -1:] + damping[:, reach, None])[..., 0]
+    return (copies * uniform_filter(np.repeat(taps, 10, axis=2), (1, 1, 11, 1))).sum(axis=-1)
+
+
+def srme(case, matching, rounds=4):
+    """Iterative SRME. Like the transform, it is given the true wavelet, depth and water velocity."""
+    record, (m, _, nt) = case.scattered, case.survey.shape
+    spacing = np.diff(case.survey.sensors[0, :2]).item()
+    kernel = at_surface(case).transpose(2, 1, 0)[: nt // 2]
+    convolve = MDC(-spacing * kernel, 2 * nt, m, twosided=False, saveGt=False, usematmul=True, prescaled=True)
+    primaries = record
+    for _ in range(rounds):
+        padded = np.pad(primaries.T, ((0, nt), (0, 0), (0, 0)))
+        predicted = (convolve @ padded.ravel()).real.reshape(padded.shape)[:nt].T
+        primaries = record - (predicted if matching is None else matched(record, predicted, *matching))
+    return primaries
+
+
+def timed(job, *arguments):
+    start = time.perf_counter()
+    return job(*arguments), time.perf_counter() - start
+
+
+def primaries_of(case):
+    line = case.survey
+    result = DataToBorn(case.direct, line.dt, line.wav, surface="free").transform(case.data)
+    return result, result.primaries
+
+
+def against_srme():
+    """SRME is scored with whichever of its settings leaves the least multiples, which takes the truth."""
+    losses = 0
+    for name, case in four_seas():
+        (result, ours), our_time = timed(primaries_of, case)
+        runs = [timed(srme, case, matching) for matching in MATCHING]
+        scores = [case.scores(primaries) for primaries, _ in runs]
+        best = int(np.argmin([left for left, _ in scores]))
+        left, harm = case.scores(ours)
+        losses += left >= scores[best][0]
+        yield f"{name}: multiples left, dB", left, -10
+        yield f"{name}: multiples left by SRME with matching {MATCHING[best]}, dB", scores[best][0], None
+        guided = replace(result, born=runs[0][0]).primaries
+        yield f"{name}: multiples left by SRME with our subtraction, dB", case.scores(guided)[0], None
+        yield f"{name}: error on the primaries, raw", case.scores(case.scattered)[1], None
+        yield f"{name}: error on the primaries", harm, None
+        yield f"{name}: least error on the primaries of any SRME", min(error for _, error in scores), None
+        yield f"{name}: time over that of SRME", our_time / runs[best][1], None
+    yield "cases of four in which SRME leaves less of the multiples", losses, 1
+
+
+def streamers():
+    """A 460 m cable from 100 m, over the dipping floor with diffractors. The last two thirds are scored."""
+    shots, offsets = 560 + 20.0 * np.arange(44), 100 + 20.0 * np.arange(24)
+    whole = sea.modelled(sea.towed(shots, offsets, depths=(8, 12), **CLOCK_COARSE), sea.rugged(1420))
+    for every in (1, 2, 4):
+        line = sea.towed(shots[::every], offsets, depths=(8, 12), **CLOCK_COARSE)
+        case = sea.Sea(line, *(x[::every] for x in (whole.data, whole.direct, whole.primaries)))
+        with warnings.catch_warnings():
+            warnings.simplefilter("error", DataWarning)
+            primaries = DataToBorn.from_model(case.water, line).transform(case.data).primaries
+        scored = np.s_[len(primaries) // 3 :]
+        left, harm = case.scores(primaries, scored)
+        yield f"streamer, shots {20 * every} m apart: multiples left, dB", left, -10
+        yield f"streamer, shots {20 * every} m apart: error on the primaries", harm, 0.1
+    yield "streamer: error on the primaries, raw", case.scores(case.scattered, scored)[1], None
+
+
+ROWS = [against_srme, streamers]
