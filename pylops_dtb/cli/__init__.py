@@ -20,6 +20,7 @@ from .messages import complain, showing_doubts
 COMMANDS = {
     "check": "describe a file, and say whether the transform suits it and what it will cost",
     "transform": "take the multiples out of a file of records",
+    "capture": "take the multiples out of an ultrasonic capture, with no reference or pulse",
     "migrate": "make a depth image of transformed records",
     "simulate": "model records with Devito",
     "demo": "model, transform and migrate an example, and draw the result",

@@ -58,6 +58,7 @@ def run(arguments: Namespace) -> None:
         _spacing(step, band(source.wav, traces.interval(), 0.1)[1], velocity, assumed=not known)
     _cost(gathers, source, velocity, arguments)
     needs = "--reference" if gathers.sensors is None else "--reference or --velocity"
+    needs += ", or by pylops-dtb capture with neither" * (traces.format == "BRAIN")
     doubts = f", but there are doubts ({len(arguments.doubts)})" * bool(arguments.doubts)
     _line("Verdict", f"the transform can take this record with {needs}{doubts}")
 

@@ -42,6 +42,13 @@ def say(text: str) -> None:
     print(one_line(in_options(text)), flush=True)
 
 
+def say_report(report: object) -> None:
+    """Print a report, less its doubts, which are shown as they are raised."""
+    for line in str(report).splitlines():
+        if not line.startswith("Doubt: "):
+            say(line)
+
+
 def complain(text: str) -> None:
     """Print a refusal or a doubt."""
     print(f"pylops-dtb: {one_line(in_options(text))}", file=sys.stderr)

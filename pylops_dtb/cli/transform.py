@@ -18,7 +18,7 @@ from ..io.files import require_disk
 from ..io.matching import check_clocks
 from ..io.records import check_suffix
 from . import inputs, medium, options
-from .messages import counted, say
+from .messages import counted, say, say_report
 from .outputs import check_outputs, room, write_picture
 
 if TYPE_CHECKING:
@@ -115,16 +115,11 @@ def run(arguments: Namespace) -> None:
         say(str(dtb.cost()))
         data = gathers.records(room(gathers.shape, traces.dtype, scratch))
         out = room(gathers.shape, traces.dtype, scratch) if writes else None
-        with warnings.catch_warnings(record=True, action="always", category=DataWarning) as caught:
-            report = dtb.write(data, out, keep=arguments.keep, checkpoint=arguments.checkpoint).report
+        report = dtb.write(data, out, keep=arguments.keep, checkpoint=arguments.checkpoint).report
     if out is None:
         return
     gathers.write(arguments.output, out, force=arguments.force)
-    for line in str(report).splitlines():
-        if not line.startswith("Doubt: "):
-            say(line)
-    for warning in caught:
-        warnings.warn(warning.message, stacklevel=1)
+    say_report(report)
     say(f"Wrote {arguments.output}")
     if arguments.picture:
         _draw(gathers, data, out, arguments)
@@ -231,7 +226,7 @@ def _ranks(wanted: bool) -> Iterator[bool]:
         if MPI.COMM_WORLD.rank == 0:
             yield True
         else:
-            with redirect_stdout(StringIO()):
+            with redirect_stdout(StringIO()), warnings.catch_warnings(action="ignore", category=DataWarning):
                 yield False
 
 

@@ -98,10 +98,10 @@ def test_a_mishap_while_writing_leaves_no_half_file(command, save, array, monkey
     assert set(Path().iterdir()) == before
 
 
-@pytest.mark.parametrize("name", ["check", "transform", "migrate", "simulate"])
+@pytest.mark.parametrize("name", ["check", "transform", "capture", "migrate", "simulate"])
 def test_help(command, name):
     assert name in command("--help")
-    assert "--wavelet FILE" in command(f"{name} --help")
+    assert "--header WORD=BYTE" in command(f"{name} --help")
 
 
 def test_a_bad_file_is_refused_before_any_slow_import(save, array):
