@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING
 if TYPE_CHECKING:
     from .core import DataWarning, InputError, Model, SetupError, Survey, ricker
     from .core.jobs import use_mpi
-    from .imaging import migrate, migrate_with_velocity, total_focus
+    from .imaging import Refinement, migrate, migrate_with_velocity, refine, total_focus
     from .modelling import simulate
     from .operators import Born, BornWithVelocity, DataToBorn
     from .pipeline import Report, Result, Settings
@@ -22,6 +22,7 @@ __all__ = [
     "DataWarning",
     "InputError",
     "Model",
+    "Refinement",
     "Report",
     "Result",
     "Settings",
@@ -29,6 +30,7 @@ __all__ = [
     "Survey",
     "migrate",
     "migrate_with_velocity",
+    "refine",
     "ricker",
     "simulate",
     "total_focus",

@@ -2,6 +2,7 @@
 
 from .migrate import migrate
 from .migrate_velocity import migrate_with_velocity
+from .refine import Refinement, refine
 from .tfm import total_focus
 
-__all__ = ["migrate", "migrate_with_velocity", "total_focus"]
+__all__ = ["Refinement", "migrate", "migrate_with_velocity", "refine", "total_focus"]

@@ -1,0 +1,120 @@
+"""Modelled records that have been through all that the data have."""
+
+import warnings
+from collections.abc import Iterator
+from contextlib import contextmanager
+from dataclasses import replace
+
+import numpy as np
+
+from ..core import DataWarning, InputError, Model, Survey
+from ..core.checks import Array
+from ..core.wavelet import band
+from ..modelling import simulate
+from ..operators.data_to_born import DataToBorn
+from ..pipeline import Result, Settings
+from ..pipeline.separation import Measured
+from ..records.damage import muted_samples
+
+
+class Twin:
+    """The experiment as the transform found it: velocity, wavelet, gains, dead traces and mute.
+
+    The transform's errors cancel between data and modelled records only if it treats both alike.
+
+    Attributes
+    ----------
+    background, survey
+        With the fitted velocity and wavelet.
+    direct : numpy.ndarray
+        Their records.
+    gain : numpy.ndarray
+        Data over modelled records, for each trace.
+    heard : numpy.ndarray
+        The mute, from 0 to 1.
+    period : float
+        The wavelet's middle period, in samples.
+    """
+
+    def __init__(
+        self,
+        dtb: DataToBorn,
+        data: Array,
+        result: Result,
+        background: Model,
+        survey: Survey,
+        direct: str,
+        workers: int | None,
+    ) -> None:
+        self._dtb, self._data, self._result, self._declared = dtb, data, result, direct
+        self._workers, self._live = workers, ~result.report.filled
+        self.background, self.survey = _as_fitted(background, survey, result.settings)
+        self.period = 2 / max(sum(band(self.survey.wav, 1.0, 0.5)), 1e-3)
+        self.direct = self._modelled(np.zeros(1))
+        self.gain = _gains(result, self.direct)[..., None]
+        self.heard = Measured(data, self._live, np.zeros(1, bool), direct).heard(self.period)
+
+    def model(self, dq: Array) -> Model:
+        """The fitted background with a change of ln(impedance)."""
+        smooth = self.background
+        return Model(smooth.velocity, smooth.impedance * np.exp(dq), smooth.spacing, smooth.origin)
+
+    def unexplained(self, dq: Array) -> Array:
+        """The transformed data less the transformed records of δq, in the units of the modelling."""
+        record = self.gain * (self._modelled(dq) - self.direct)
+        if self._declared != "subtracted":
+            record += self._result.reference
+        if self._declared == "muted":
+            record *= self.heard * ~muted_samples(self._data)
+        record[~self._live] = 0
+        with without_doubts():
+            try:
+                modelled = self._dtb.transform(record, self._result.settings)
+            except InputError:  # The data's loading is the least that served them. Both get a larger one.
+                modelled = self._dtb.transform(record, replace(self._result.settings, loading=None))
+                self._result = self._dtb.transform(self._data, modelled.settings)
+        return (self._result.born - modelled.born) / self.gain
+
+    def _modelled(self, dq: Array) -> Array:
+        with without_doubts():
+            return simulate(self.model(dq), self.survey, workers=self._workers).astype(float)
+
+
+@contextmanager
+def without_doubts() -> Iterator[None]:
+    """For steps whose doubts were raised about the data already, or are not about the data at all."""
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore", DataWarning)
+        yield
+
+
+def _as_fitted(background: Model, survey: Survey, settings: Settings) -> tuple[Model, Survey]:
+    velocity = background.velocity * (settings.velocity_factor or 1.0)
+    taps = np.ones(1) if settings.shaping is None else settings.shaping
+    return Model(velocity, background.impedance, background.spacing, background.origin), Survey(
+        survey.sensors,
+        survey.dt,
+        survey.nt,
+        np.convolve(survey.wav, taps),
+        survey.surface,
+        receivers=survey.receivers,
+        t0=survey.t0,
+        wavcenter=survey.wavcenter + len(taps) // 2,
+    )
+
+
+def _gains(result: Result, direct: Array) -> Array:
+    """The factor on each trace from the modelled `direct` wave to the transform's fitted reference.
+
+    The settings' gain is not quite that: it includes what a change of velocity does to the amplitude, and on
+    a line each sub-array keeps its own.
+    """
+    known = result.settings.gain
+    pattern = np.broadcast_to(1.0 if known is None else known, direct.shape[:2])
+    energy = (direct**2).sum(axis=-1)
+    ratio = (result.reference * direct).sum(axis=-1) / (pattern * np.where(energy > 0, energy, 1))
+    strong = (energy > 1e-8 * energy.max()) & (ratio != 0)
+    if not strong.any():  # The record starts after the direct wave.
+        return pattern
+    typical = np.quantile(ratio[strong], 0.5, method="lower")
+    return np.where(strong, ratio, typical) if known is None else typical * pattern
