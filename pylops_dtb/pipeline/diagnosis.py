@@ -9,7 +9,7 @@ from .report import Notes, Report, seconds
 from .settings import Settings
 from .setup import Setup
 from .solution import HEAVY, Solution
-from .surface import adds_events, holds_surface_multiples
+from .surface import suits_other_surface
 
 _ALIASED_SHARE = 0.05
 
@@ -30,7 +30,7 @@ def diagnose(
     doubts = (
         sparse_sensors(anchor.echoes, clean, setup) if len(clean) > 2 else None,
         too_short(anchor, setup),
-        _heavy(solution.needed, noise),
+        _drowned(noise, setup.direct) or _heavy(solution.needed, noise),
         _wrong_surface(solution, anchor, clean, setup.surface),
     )
     return Report(
@@ -80,21 +80,26 @@ def _heavy(needed: float | None, noise: float) -> str | None:
 
 
 def _wrong_surface(solution: Solution, anchor: Anchor, clean: Array, surface: str) -> str | None:
-    born, records, period = solution.born[None], clean[None], anchor.background.period
-    if surface == "absorbing":
-        reflecting = anchor.kernel(solution.step, len(solution.largest) + 1, "rigid")
-        if holds_surface_multiples(reflecting, born, records, period)[0]:
-            return (
-                'The record holds surface multiples, which remain, though it is declared "absorbing". '
-                'Declare it "rigid" or "free".'
-            )
-    if not adds_events(born, records, period)[0]:
+    sampling = solution.step, len(solution.largest) + 1
+    if not suits_other_surface(anchor, sampling, surface, clean[None], solution.born[None])[0]:
         return None
-    cure = "" if surface == "absorbing" else ' If the top does not reflect, declare surface="absorbing".'
+    if surface == "absorbing":
+        return (
+            'The record holds surface multiples, which remain, though it is declared "absorbing". '
+            'Declare it "rigid" or "free".'
+        )
     return (
-        f"The transform added events where the record had none: the multiples that it predicts for the "
-        f"{surface} surface are not in the data.{cure} Check the gain and its sign too."
+        f"The multiples of a {surface} surface are not in the record, so the transform has added them. If "
+        "the "
+        'top does not reflect, declare surface="absorbing". If it does, check the gain and its sign.'
     )
+
+
+def _drowned(noise: float, direct: str) -> str | None:
+    if noise < 0.4:
+        return None
+    gains = " With no direct wave, unequal gains at the stations count as noise." * (direct != "present")
+    return f"The noise is {noise:.0%} of the echoes, too much for the multiples to be predicted well.{gains}"
 
 
 def sparse_sensors(echoes: EchoSpace, scattered: Array, setup: Setup) -> str | None:

@@ -38,12 +38,12 @@ class Kernel:
     """The folding of one reference, and its ROM for each loading used lately."""
 
     def __init__(self, folding: Folding, surface: str) -> None:
-        self.folding, self._absorbing = folding, surface == "absorbing"
+        self.folding, self.absorbing = folding, surface == "absorbing"
         self._roms: dict[float, Linearisation] = {}
 
     def rom(self, loading: float) -> Linearisation:
         """The reference's ROM. Raises `NotPassiveError` if the loading is too small for it."""
-        kind = AbsorbingLinearisation if self._absorbing else Linearisation
+        kind = AbsorbingLinearisation if self.absorbing else Linearisation
         rom = self._roms.pop(loading, None) or kind(self.folding.reference, loading)
         self._roms = dict([*self._roms.items(), (loading, rom)][-_KEPT:])
         return rom
@@ -55,7 +55,7 @@ class Kernel:
         total, loadings = folding.reference + samples, np.full(len(scattered), loading)
         born = np.zeros(scattered.shape)
         try:
-            if self._absorbing:
+            if self.absorbing:
                 layers = self.rom(loading).try_layers(total)
             else:  # The reference's ROM is not built for a loading that the data fail.
                 layers = try_layers(total, floor_of(folding.reference, loading))

@@ -14,6 +14,9 @@ _CLEAR = 0.995  # Nearer to 1, artanh magnifies every error in a reflection coef
 
 def least_trial(kernel: Kernel, records: Array, ladder: tuple[float, ...] = LADDER) -> Trial:
     """Each of the records ``(k, m, m, nt)`` at the least loading that runs safely, or else at the last."""
+    if kernel.absorbing and records.shape[1] > 1:
+        # This route divides by the reference's density, which in an array has modes that barely radiate.
+        ladder = tuple(loading for loading in ladder if loading >= 1e-2)
     trial = kernel.trial(records, ladder[0])
     for loading in ladder[1:]:
         again = np.flatnonzero((trial.failed_at >= 0) | ~(trial.largest.max(axis=-1) < _CLEAR))

@@ -28,15 +28,20 @@ def gain_from_multiples(
         born, like = ((heard * x).reshape(1, -1, x.shape[-1]) for x in (born, echoes))
         return float(clutter(born, like, period))
 
-    # At this scale the echoes are so weak that only multiples of the first order are predicted.
+    # At this scale the echoes are so weak that only the first multiples are predicted.
     peak = abs(kernel.folding.fold(echoes)).max()
     if not peak > 0:
         raise InputError("The data hold nothing within the wavelet's band.")
-    weak = 1e-3 * abs(kernel.folding.reference).max() / peak
+    weak = 3e-3 * abs(kernel.folding.reference).max() / peak
     plus, minus = (least_trial(kernel, u * echoes, LADDER[3:]).born / u for u in (weak, -weak))
-    plain, slope = (plus + minus) / 2, (plus - minus) / (2 * weak)
-    sizes = weak * np.geomspace(1, 2000, 36)
-    scale = float(min(np.r_[sizes, -sizes], key=lambda u: level(plain + u * slope)))
+    plain = kernel.folding.without_near_field(echoes)
+    first, second = (plus - minus) / (2 * weak), (plus + minus - 2 * plain) / (2 * weak**2)
+    sizes = weak * np.geomspace(1, 600, 32)
+    # Internal multiples are even in the scale, so with no surface its sign is neither known nor needed.
+    scales = sizes if kernel.absorbing else np.r_[sizes, -sizes]
+    scale = float(
+        min(scales, key=lambda u: level(plain + (u**2 * second if kernel.absorbing else u * first)))
+    )
     least = untouched = level(plain)
     for _ in range(6):
         here = least_trial(kernel, scale * echoes + rest, LADDER[3:6])
@@ -45,7 +50,7 @@ def gain_from_multiples(
             here = kernel.trial(scale * echoes + rest, loading)
         near = kernel.trial(smaller * echoes + rest, loading)
         if max(here.failed_at.max(), near.failed_at.max()) >= 0:
-            scale *= 0.8
+            scale *= 0.7
             continue
         born, change = here.born / scale, (here.born / scale - near.born / smaller) / _PROBE
         best = minimize_scalar(

@@ -1,29 +1,34 @@
-"""Signs that a record's surface is not the one declared. Each takes a batch ``(k, m, m, nt)``."""
+"""Noticing a record whose surface is not the one declared.
+
+The direct wave cannot tell: under a rigid top it is the same as under none, but for a gain of 2. So we
+transform the record the other way too, and see which way cleans it.
+"""
 
 import numpy as np
 
 from ..core.checks import Array
-from ..records.clutter import clutter, local_power
-from .kernel import Kernel
+from ..records.clutter import clutter
+from .anchor import Anchor
 from .loading import LADDER, least_trial
 
-_RECORD = (-3, -2, -1)
 
+def suits_other_surface(
+    anchor: Anchor, sampling: tuple[int, int], surface: str, records: Array, born: Array
+) -> Array:
+    """For each of the records ``(k, m, m, nt)``, whether its `born` data suggest the other kind of surface.
 
-def adds_events(born: Array, records: Array, period: float) -> Array:
-    """Whether the transform put events where a record had none, and took out less than it put in."""
-    after, before = (local_power(x, 1.5 * period) for x in (born, records))
-    made = np.maximum(after - 4 * before, 0).sum(axis=_RECORD)
-    least = np.maximum(0.01 * ((born - records) ** 2).sum(axis=_RECORD), 1e-4 * before.sum(axis=_RECORD))
-    return (made > least) & (clutter(born, records, period) > clutter(records, records, period))
-
-
-def holds_surface_multiples(reflecting: Kernel, born: Array, records: Array, period: float) -> Array:
-    """Whether taking the surface as `reflecting` cleans a record clearly better than `born` does.
-
-    The direct wave cannot tell: under a rigid top it is the same but for a gain of 2.
+    Born data restore what transmission took, which raises the clutter a little, and more so with no surface.
+    The margins, in dB, allow for that.
     """
-    other = least_trial(reflecting, records, LADDER[3:6])
-    return (other.failed_at < 0) & (
-        clutter(other.born, records, period) < clutter(born, records, period) - 0.3
-    )
+    period, absorbing = anchor.background.period, surface == "absorbing"
+    before = clutter(records, records, period)
+    own = clutter(born, records, period) - before
+    suspects = np.flatnonzero(absorbing | (own > 0.15))
+    suits = np.zeros(len(records), bool)
+    if suspects.size:
+        kernel = anchor.kernel(*sampling, "rigid" if absorbing else "absorbing")
+        trial = least_trial(kernel, records[suspects], LADDER[3:6])
+        other = clutter(trial.born, records[suspects], period) - before[suspects]
+        better = other < (np.minimum(own - 0.7, 0.5) if absorbing else own[suspects] + 0.02)
+        suits[suspects] = better & (trial.failed_at < 0)
+    return suits

@@ -20,7 +20,7 @@ from .scale import gain_from_multiples
 from .settings import Settings
 from .setup import Setup
 from .solution import HEAVY
-from .surface import adds_events, holds_surface_multiples
+from .surface import suits_other_surface
 
 _CHUNK = 2**19  # Samples transformed in one go: enough to hide Python, few enough for the cache.
 _FOR_SCALE = 64
@@ -193,11 +193,7 @@ class TraceTransform(Engine):
             good = (trial.failed_at < 0) & ((trial.loading < HEAVY) | (loading >= 0))
             if loading < 0:
                 strengthen(trial, kernel, records, period)
-            good &= ~adds_events(trial.born, records, period)
-            if setup.surface == "absorbing":
-                good &= ~holds_surface_multiples(
-                    anchor.kernel(step, count, "rigid"), trial.born, records, period
-                )
+            good &= ~suits_other_surface(anchor, (step, count), setup.surface, records, trial.born)
             done, units = chunk[group[good]], gain[group[good]]
             found.born[done], found.scattered[done] = units * trial.born[good], units * records[good]
             found.gain[done], found.loading[done] = units.ravel(), trial.loading[good]

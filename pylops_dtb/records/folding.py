@@ -1,8 +1,8 @@
 """From causal records to even samples, and back."""
 
 import numpy as np
+from scipy.fft import irfft, next_fast_len, rfft
 from scipy.linalg import solve
-from scipy.signal import fftconvolve, lfilter
 
 from ..core.checks import Array
 from ..core.memory import require_memory
@@ -26,26 +26,29 @@ class Folding:
 
     def __init__(self, background: Background, pulse: PulseFilter, step: int, count: int) -> None:
         nt, lead = background.records.shape[-1], background.lead
-        require_memory(48.0 * count * nt, f"Folding traces of {nt} samples", "Cut or decimate the record.")
+        require_memory(100.0 * count * nt, f"Folding traces of {nt} samples", "Cut or decimate the record.")
         forward = np.zeros((count, nt))
         rows = np.arange(count)
         for sign in (1, -1):
             for lag, tap in zip(pulse.lags, pulse.taps, strict=True):
                 columns = sign * step * rows + lag
                 forward[rows[columns >= 0], columns[columns >= 0]] += tap
-        # Of all records with given even samples, take the one that needs the least causal reflectivity.
-        # Reflectivity right at the sensors is the least likely: the fold cannot see it.
-        wav = _deepened(background.placed, background.period, nt)[None]
-        likely = np.minimum(np.arange(nt) / background.period + 1e-3, 1) ** 2
-        heard = fftconvolve(forward[:, ::-1], wav, axes=1)[:, :nt][:, ::-1]
-        gram = heard * likely @ heard.T
-        gram += 1e-6 * gram.diagonal().max() * np.eye(count)
-        self._backward = solve(gram, fftconvolve(heard * likely, wav, axes=1)[:, lead:nt], assume_a="pos")
+        # Of all records with given even samples, take the likeliest: one that has the wavelet's band and
+        # sets in as the source does. That settles what the fold cannot see: the part that is odd in time.
+        wav = np.pad(background.placed, (0, nt))[:nt]
+        onset = np.cumsum(wav**2) / (wav**2).sum()
+        size = next_fast_len(3 * nt, real=True)
+        spread = irfft(rfft(forward * onset, size) * _likely_power(wav, pulse, size), size)[:, :nt] * onset
+        gram = spread @ forward.T
+        gram += 1e-5 * gram.diagonal().max() * np.eye(count)
+        self._backward = solve(gram, spread[:, lead:], assume_a="pos")
         self._forward = forward[:, lead:]
         self.reference = symmetric(_to_samples(background.records, forward))
         first, last = support(background.placed, 3e-3)
         rise = np.clip((np.arange(lead, nt) - last) / max((last - first) / 4, 1), 0, 1)
-        self._after_source = np.sin(np.pi / 2 * rise) ** 2
+        m = len(background.records)
+        own = (np.eye(m, dtype=bool) & (m > 1))[..., None]
+        self._passes = np.where(own, np.sin(np.pi / 2 * rise) ** 2, 1).astype(np.float32)
 
     def fold(self, records: Array) -> Array:
         """Records ``(..., m, m, nt)`` as even samples ``(..., count, m, m)``."""
@@ -58,9 +61,9 @@ class Folding:
     def unseen(self, records: Array, samples: Array) -> Array:
         """What the even `samples` of `records` do not hold: whatever lies outside the band or past the end.
 
-        While the source acts it is dropped. There it is the near field, in which no two solvers agree.
+        At zero offset it is dropped while the source acts: no two solvers agree on the near field.
         """
-        return (records - self.unfold(samples)) * self._after_source
+        return (records - self.unfold(samples)) * self._passes
 
     def without_near_field(self, records: Array) -> Array:
         samples = self.fold(records)
@@ -77,14 +80,20 @@ class Folding:
 
     def unseen_adjoint(self, records: Array) -> Array:
         """The adjoint of x → unseen(x, fold(x))."""
-        late = records * self._after_source
+        late = records * self._passes
         return late - self.fold_adjoint(self.unfold_adjoint(late))
 
 
-def _deepened(wav: Array, period: float, nt: int) -> Array:
-    """The wavelet with more low frequencies, as echoes have in 1-D and 2-D."""
-    padded = np.pad(wav, (0, nt))[:nt]
-    return lfilter([1, -np.exp(-2 * np.pi / period)], [1, -np.exp(-2 * np.pi / (50 * period))], padded)
+def _likely_power(wav: Array, pulse: PulseFilter, size: int) -> Array:
+    """The wavelet's power, with a floor for noise and for the low frequencies of echoes in 1-D and 2-D.
+
+    The floor sinks where the filter is strong, or it would explain the even samples by what the band lacks.
+    """
+    power = abs(rfft(wav, size)) ** 2
+    response = abs(np.exp(2j * np.pi * np.outer(np.fft.rfftfreq(size), pulse.lags)) @ pulse.taps) ** 2
+    peak = int(np.argmax(power))
+    floor = np.where(np.arange(len(power)) < peak, 0.1, 2e-5) * power[peak]
+    return np.maximum(power, floor * response[peak] / np.maximum(response, response[peak]))
 
 
 def even_count(pulse: PulseFilter, nt: int, step: int) -> int:

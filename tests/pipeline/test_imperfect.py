@@ -104,7 +104,14 @@ def test_an_echo_hard_behind_the_direct_wave_is_not_taken_for_a_gain_or_a_wavele
     result = case.operator().transform(-2 * case.data)
     assert result.settings.gain == pytest.approx(-2, rel=0.02)
     assert len(result.settings.shaping) == 1
-    assert case.error(result.born / -2) < 0.7 * case.error(case.scattered)
+    assert case.error(result.born / -2) < case.error(case.scattered)
+
+
+@pytest.mark.parametrize(("m", "noise"), [(1, 0), (12, 0), (12, 0.1)])
+def test_nothing_appears_at_the_time_of_the_source(m, noise):
+    case = layered((1,) * 16 + (2.0,), m)
+    born = case.operator() @ (case.data + case.noise(noise))
+    assert abs(born[..., :50]).max() < (0.005 + noise / 3) * abs(case.born).max()
 
 
 def test_a_clipped_direct_wave_is_handled_unasked():

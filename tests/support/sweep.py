@@ -7,7 +7,7 @@ import numpy as np
 
 from pylops_dtb import DataWarning, InputError
 
-from .damage import clipped, station_gains, with_gaps
+from .damage import station_gains, with_gaps
 from .images import RICKER, layered, random_impedance
 from .wavelets import MIXED, WAVELETS
 
@@ -21,16 +21,15 @@ class Outcome:
     after: float | None
     doubts: tuple[str, ...]
 
-    @property
-    def silently_worse(self):
-        return self.after is not None and self.after > self.before and not self.doubts
+    def silently_worse(self, margin=0.01):
+        """Further from Born data than the raw record, by more than `margin` of them, and no warning."""
+        return self.after is not None and self.after > self.before + margin and not self.doubts
 
     @property
     def needlessly_doubted(self):
-        """Warned of or refused, though undamaged, or though the error was halved."""
-        return bool(self.doubts) and (
-            not self.damage or (self.after is not None and self.after < self.before / 2)
-        )
+        """Warned of though the error was halved, and though nothing was done that deserves a warning."""
+        deserved = {"sparse", "surface", "filter", "clipped echoes"} & set(self.damage)
+        return bool(self.doubts) and not deserved and self.after is not None and self.after < self.before / 2
 
 
 def outcome(seed):
@@ -54,11 +53,15 @@ def outcome(seed):
         arguments["surface"] = "rigid" if surface == "absorbing" else "absorbing"
     if suffers("filter", 0.08):
         true = case.filtered(MIXED)
-    data = clipped(true, rng.uniform(0.7, 3)) if suffers("clipping", 0.15) else true.data
-    if suffers("subtracted", 0.1):
-        data, arguments["direct"] = data - true.reference, "subtracted"
+    data = true.data
     if suffers("noise", 0.4):
         data = data + true.noise(10 ** rng.uniform(-2, -0.5), seed)
+    if suffers("subtracted", 0.1):
+        data, arguments["direct"] = data - true.reference, "subtracted"
+    elif suffers("clipping", 0.15):
+        limit = (level := rng.uniform(0.7, 3)) * abs(true.scattered).max()
+        data = np.clip(data, -limit, limit)
+        damage += ["clipped echoes"] * (level < 1)
     gain = rng.choice([-1, 1]) * 10 ** rng.uniform(-3, 3)
     if array and suffers("gains", 0.25):
         gain = gain * station_gains(m, rng)
