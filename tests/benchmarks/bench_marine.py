@@ -117,4 +117,32 @@ def streamers():
     yield "streamer: error on the primaries, raw", case.scores(case.scattered, scored)[1], None
 
 
-ROWS = [against_srme, streamers]
+def acquisitions():
+    """One change at a time to a streamer over a plane floor that dips by 5°, for which the truth is exact."""
+    shots, offsets, random = 40.0 * np.arange(16), 100 + 20.0 * np.arange(16), np.random.default_rng(0)
+    channels = shots[:, None] - offsets
+
+    def shot(sources=shots, receivers=channels, depths=(8, 12), degrees=5, point=False):
+        line = sea.survey(sources, receivers, depths, nt=180, dt=0.0055)
+        return sea.sloping(line, 160, degrees, point=point)
+
+    cases = {
+        "as it is": shot(),
+        "source 10 m deep, cable 30 m": shot(depths=(10, 30)),
+        "positions up to 4 m astray": shot(*(x + random.uniform(-4, 4, x.shape) for x in (shots, channels))),
+        "first channel at 200 m": shot(receivers=channels - 100),
+        "point sources": shot(point=True),
+        "floor dipping by 12°": shot(degrees=12),
+        "fixed spread, shots 80 m apart": shot(10 + 80.0 * np.arange(8), 20.0 * np.arange(30)),
+    }
+    for name, case in cases.items():
+        spreading = "point" if name == "point sources" else "line"
+        result = DataToBorn.from_model(case.water, case.survey, spreading=spreading).transform(case.data)
+        yield (
+            f"{name}: multiples left, dB",
+            case.scores(result.primaries, np.s_[len(case.data) // 3 :])[0],
+            -10,
+        )
+
+
+ROWS = [against_srme, streamers, acquisitions]
