@@ -1,6 +1,7 @@
 """The transform on Devito's own shot records."""
 
 from collections.abc import Iterable
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -11,11 +12,15 @@ from tqdm import tqdm
 
 from ..core import InputError, Survey
 from ..core.checks import Array, finite_array, one_of, real_array
+from ..core.wavelet import band
 from ..modelling.checks import check_experiment
 from ..modelling.stencil import _floating_point_kept
 from ..operators import DataToBorn
 from ..operators.data_to_born import KEEP
-from ..pipeline import Settings
+from ..pipeline import Result, Settings
+from ..pipeline.calibration import gain_on_traces
+from ..records.damage import dead_traces
+from ..records.direct import overall_gain
 from .devito_objects import MS, checked_model, from_devito, positions, wavelet
 
 
@@ -71,7 +76,7 @@ def devito_to_born(
     background, known = from_devito(solver, fired, model=model, src=src)
     listeners = positions(solver, spreads if np.ptp(spreads, axis=0).any() else spreads[0], "receivers")
     nt, samples = data.shape[-1], wavelet(solver, src)
-    wav = _resampled(samples, geometry.dt, step, int(len(samples) * geometry.dt / step))
+    wav = _resampled(known.wav, geometry.dt, step, int(len(samples) * geometry.dt / step))
     survey = Survey(known.sensors, MS * step, nt, wav, known.surface, receivers=listeners)
     # Devito says nothing of sensors outside its grid.
     check_experiment(background, survey, doubts=False)
@@ -81,21 +86,32 @@ def devito_to_born(
     fine = step if step <= 1.001 * stable else min(float(geometry.dt), stable)
     injected = _resampled(samples, geometry.dt, fine, int(np.ceil((nt - 1) * step / fine)) + 3)
     reference = _resampled(_modelled(solver, medium, fired, spreads, injected, fine), fine, step, nt)
-    result = DataToBorn(
-        reference,
-        survey.dt,
-        wav,
-        surface=survey.surface,
-        sensors=survey.sensors,
-        receivers=survey.receivers,
-        subarray=subarray,
-        settings=settings,
-    ).transform(data)
+    if np.array_equal(survey.sensors, survey.receivers):
+        options: dict[str, Any] = {"sensors": survey.sensors, "subarray": subarray, "settings": settings}
+        result = DataToBorn(reference, survey.dt, wav, surface=survey.surface, **options).transform(data)
+    else:
+        dtb = DataToBorn.from_model(
+            background, survey, direct="subtracted", subarray=subarray, settings=settings
+        )
+        result = _from_echoes(dtb, data, reference, 2 / sum(band(wav, 1.0, 0.5)), settings or Settings())
     records = _resampled(getattr(result, keep), step, geometry.dt, geometry.nt)
     return [
         _points(geometry, "rec", geometry.time_axis, spread, record.T)
         for spread, record in zip(spreads, records, strict=True)
     ]
+
+
+def _from_echoes(dtb: DataToBorn, data: Array, reference: Array, period: float, settings: Settings) -> Result:
+    """The transform of a spread that must be filled in, which takes a reference where no shot was fired.
+
+    `dtb` models that one. The solver's own still takes the direct wave out, and tells the gain.
+    """
+    live = np.broadcast_to(~dead_traces(data)[..., None], data.shape)
+    if settings.gain is None:
+        heard, model = np.where(live, data, 0).astype(float), reference.astype(float)
+        settings = replace(settings, gain=overall_gain(heard, model, live, period).item())
+    direct = (gain_on_traces(np.asarray(settings.gain), data.shape) * reference).astype(reference.dtype)
+    return replace(dtb.transform(np.where(live, data - direct, 0), settings), reference=direct)
 
 
 def _gathered(shots: Iterable[Any], geometry: Any) -> tuple[Array, float, Array]:

@@ -4,7 +4,7 @@ import warnings
 from importlib.util import find_spec
 
 import numpy as np
-from pylops import LinearOperator, MatrixMult, Restriction
+from pylops import FunctionOperator, LinearOperator, MatrixMult, Restriction
 from pylops.waveeqprocessing import Kirchhoff
 from scipy import sparse
 from scipy.interpolate import RegularGridInterpolator, make_interp_spline
@@ -102,8 +102,10 @@ def kirchhoff(
         )
     window = Restriction((ns * nr, length), lead + np.arange(nt))
     product = window @ MatrixMult(traces, otherdims=(length,)) @ operator
-    product.dims, product.dimsd = background.shape, survey.shape
-    return product
+    # A product forgets any dims that are set on it when it is transposed.
+    shaped = FunctionOperator(product.matvec, product.rmatvec, *product.shape, name="K")
+    shaped.dims, shaped.dimsd = background.shape, survey.shape
+    return shaped
 
 
 def _with_images(sensors: Array, surface: str) -> tuple[Array, sparse.csr_array]:
@@ -162,7 +164,8 @@ def _mean_slowness(model: Model, sensor: Array, speed: float) -> Array | float:
     radius = 2 * max(model.spacing)
     front = _distance(axes, sensor) - radius
     if sensor[-1] < 0:  # An image lies in the mirrored medium.
-        velocity = make_interp_spline(axes[-1], velocity, 1, axis=-1)(np.minimum(abs(axes[-1]), axes[-1][-1]))
+        mirrored = make_interp_spline(axes[-1], velocity, 1, axis=-1)(np.minimum(abs(axes[-1]), axes[-1][-1]))
+        velocity = np.ascontiguousarray(mirrored)  # scikit-fmm misreads any other layout.
     # Fast marching errs most near the source, and alike in a constant medium, so the ratio is far better.
     actual, constant = (
         radius / speed + (front > 0) * travel_time(front, medium, dx=model.spacing)

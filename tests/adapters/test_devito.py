@@ -88,6 +88,15 @@ def test_records_too_coarse_to_step_at(script):
     assert error(total.data[:170] - script.modelled[:170], script.born[SHOT].data[:170]) < 0.08
 
 
+def test_fewer_shots_than_receivers_on_another_scale(script):
+    arrays = [-40 * np.array(shot.data) for shot in script.shots[::2]]
+    total = devito_to_born(arrays, script.true, POSITIONS[::2], model=script.smooth.model, keep="total")
+    born = total[SHOT // 2].resample(script.smooth.dt).data[:170] / -40 - script.modelled[:170]
+    primary, multiple = slice(0, 105), slice(118, 170)
+    assert error(born[primary], script.residual[primary]) < 0.1
+    assert np.linalg.norm(born[multiple]) < 0.4 * np.linalg.norm(script.residual[multiple])
+
+
 def test_simulate_gives_devitos_records_at_their_scale(script):
     model, survey = from_devito(script.smooth)
     assert (survey.surface, model.origin) == ("free", (100, 0))

@@ -51,7 +51,9 @@ def test_the_waveforms_are_those_of_born_with_no_scale_fitted(model, surface, op
     defaults = {"sensors": SHOTS, "receivers": SPREAD, "dt": DT, "nt": 130, "wav": RICKER}
     survey = Survey(surface=surface, **defaults | options)
     operator = kirchhoff(model, survey, engine="numpy")
-    assert error(operator @ reflectivity(LENS, model), Born(model, survey) @ LENS) < 0.04
+    # Where the velocity varies, the rays' spreading is only approximate.
+    limit = 0.025 if model is CONSTANT else 0.05
+    assert error(operator @ reflectivity(LENS, model), Born(model, survey) @ LENS) < limit
 
 
 def test_the_waveforms_in_three_dimensions():
@@ -64,7 +66,9 @@ def test_the_waveforms_in_three_dimensions():
 
 def test_the_adjoints_are_exact():
     survey = Survey(SHOTS, DT, 60, RICKER, "free", receivers=SPREAD, t0=0.1)
-    assert dottest(kirchhoff(CONSTANT, survey, engine="numpy"), rtol=1e-10)
+    operator = kirchhoff(CONSTANT, survey, engine="numpy")
+    assert dottest(operator, rtol=1e-10)
+    assert (operator.H @ np.ones(survey.shape)).shape == CONSTANT.shape
     assert dottest(Ghost(line("free", 10, 7, 25), 1500), rtol=1e-10)
 
 
