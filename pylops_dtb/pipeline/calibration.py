@@ -17,6 +17,7 @@ from .setup import Setup
 NEAR = 0.03  # A misfit below this is no reason to suspect the wavelet.
 _EXACT = 3e-3  # A misfit below this leaves nothing to look for.
 _DOUBTFUL, _HOPELESS = 0.1, 0.6
+_POINT = ' A 2-D line shot with point sources needs spreading="point".'
 
 
 def calibrate(
@@ -169,13 +170,13 @@ def _describe(
             notes.doubts.append(
                 "The data hold another wavelet than the reference: were they filtered or shifted on their "
                 "own? The reference was matched to them. Give such a filter as preprocess=, or declare "
-                "fit_wavelet=True."
+                f"fit_wavelet=True.{_POINT}"
             )
     if left > _DOUBTFUL:
         notes.doubts.append(
             f"The reference does not fit: it leaves {left:.0%} of the direct wave, which passes into the "
             f"output as if it were echoes. Check the positions, the wavelet, the velocity and the "
-            f"{setup.surface} surface."
+            f"{setup.surface} surface.{_POINT}"
         )
 
 

@@ -16,6 +16,7 @@ from .setup import Setup
 from .stations import Stations, find_stations
 from .streamer import StreamerTransform
 from .surroundings import RecordedWater, surroundings_in
+from .traces import TraceTransform
 
 _NOT_A_LINE = "Sub-arrays need sensors along one line, and these are not. Leave subarray out."
 
@@ -33,7 +34,7 @@ def engine_for(reference: Array, setup: Setup, subarray: int | None = None) -> E
         return StreamerTransform(RecordedWater(reference, setup), subarray)
     if _is_one_array(setup, ns, subarray):
         _check_fits(ns, nt, samples_in_step(setup.wav, reference))
-        return ArrayTransform(reference, setup)
+        return _array(reference, setup)
     if stations := _regular_line(setup, ns):
         return LineTransform(RecordedReference(reference, stations, setup), stations, subarray)
     raise InputError(_NOT_A_LINE)
@@ -46,10 +47,17 @@ def engine_from_model(background: Model, survey: Survey, setup: Setup, subarray:
         return StreamerTransform(surroundings_in(background, survey, setup), subarray)
     if _is_one_array(setup, ns, subarray):
         _check_fits(ns, nt, samples_in_step(survey.wav))
-        return ArrayTransform(*modelled_reference(background, survey, setup))
+        return _array(*modelled_reference(background, survey, setup))
     if stations := _regular_line(setup, ns):
         return LineTransform(ModelledReference(background, survey, stations, setup), stations, subarray)
     raise InputError(_NOT_A_LINE)
+
+
+def _array(reference: Array, setup: Setup) -> Engine:
+    ns, nr, nt = reference.shape
+    if ns == nr == 1:
+        return TraceTransform(reference, setup, (1, 1, nt - setup.lead))
+    return ArrayTransform(reference, setup)
 
 
 def _needs_filling(setup: Setup, ns: int) -> bool:

@@ -43,8 +43,9 @@ def gain_from_multiples(
         min(scales, key=lambda u: level(plain + (u**2 * second if kernel.absorbing else u * first)))
     )
     least = untouched = level(plain)
-    for _ in range(6):
-        here = least_trial(kernel, scale * echoes + rest, LADDER[3:6])
+    settled = False
+    for _ in range(14):
+        here = least_trial(kernel, scale * echoes + rest, LADDER[3:7])
         loading, smaller = float(here.loading.max()), scale * (1 - _PROBE)
         if here.loading.min() < loading:
             here = kernel.trial(scale * echoes + rest, loading)
@@ -59,15 +60,15 @@ def gain_from_multiples(
             options={"xatol": 1e-3},
         )
         scale, least = scale * (1 + best.x), best.fun
-        if abs(best.x) < 0.03:
+        if (settled := abs(best.x) < 0.03) or untouched - least < 0.05:
             break
     notes.findings.append(
         f"With no direct wave, the gain that best cancels the multiples is {1 / scale:.4g}."
     )
-    if untouched - least < 0.5:
+    if untouched - least < 0.5 or not settled:
         notes.doubts.append(
-            f"The gain is a guess: it lowers the clutter by only {untouched - least:.2f} dB, so the "
-            "multiples are too weak or too tangled to tell it. Give it as Settings(gain=...), or keep the "
-            "direct wave."
+            f"The gain is a guess: it lowers the clutter by {max(untouched - least, 0):.2f} dB at best, so "
+            "the multiples are too weak or too tangled to tell it. Give it as Settings(gain=...), or keep "
+            "the direct wave."
         )
     return float(1 / scale)

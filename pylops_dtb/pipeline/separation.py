@@ -72,8 +72,8 @@ class Measured:
                 f"{lost.mean():.0%} of all pairs of sensors are missing and were interpolated."
             )
         if self.direct == "muted":
-            edge = (self.heard(2 * period) < 0.99) * (self.data - model * self.heard(period))
-            if (share := float((edge**2).sum() / (self.data**2).sum())) > 0.03:
+            edge, rest = self.heard(2 * period) < 0.99, self.data - model * self.heard(period)
+            if (share := float(((edge * rest) ** 2).sum() / (rest**2).sum())) > 0.03:
                 notes.doubts.append(
                     f"The mute cuts into the echoes: {share:.0%} of their energy lies at its edge. What it "
                     "hides cannot predict its multiples. Give the record unmuted, or leave out the far "

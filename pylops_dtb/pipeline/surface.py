@@ -29,6 +29,6 @@ def suits_other_surface(
         kernel = anchor.kernel(*sampling, "rigid" if absorbing else "absorbing")
         trial = least_trial(kernel, records[suspects], LADDER[3:6])
         other = clutter(trial.born, records[suspects], period) - before[suspects]
-        better = other < (np.minimum(own - 0.7, 0.5) if absorbing else own[suspects] + 0.02)
+        better = other < (np.minimum(own - 0.35, 0.5) if absorbing else own[suspects] + 0.02)
         suits[suspects] = better & (trial.failed_at < 0)
     return suits

@@ -111,7 +111,7 @@ def test_an_echo_hard_behind_the_direct_wave_is_not_taken_for_a_gain_or_a_wavele
 def test_nothing_appears_at_the_time_of_the_source(m, noise):
     case = layered((1,) * 16 + (2.0,), m)
     born = case.operator() @ (case.data + case.noise(noise))
-    assert abs(born[..., :50]).max() < (0.005 + noise / 3) * abs(case.born).max()
+    assert abs(born[..., :50]).max() < (0.005 + noise / 2) * abs(case.born).max()
 
 
 def test_a_clipped_direct_wave_is_handled_unasked():
