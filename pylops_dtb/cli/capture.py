@@ -1,18 +1,22 @@
 """``pylops-dtb capture``: take the multiples out of an ultrasonic capture."""
 
+import warnings
 from argparse import ArgumentParser, Namespace
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
 from .. import io
-from ..core import InputError, Model
+from ..core import DataWarning, InputError, Model
 from ..core.checks import Array
 from ..io.records import check_suffix
 from . import inputs, options
-from .messages import say, say_report
+from .messages import doubt, say, say_report
 from .outputs import check_outputs, write_picture
+
+if TYPE_CHECKING:
+    from .. import CaptureResult
 
 
 def configure(parser: ArgumentParser) -> None:
@@ -20,6 +24,12 @@ def configure(parser: ArgumentParser) -> None:
     add = parser.add_argument
     add("file", type=Path, metavar="FILE", help="a full or half matrix from a linear contact probe")
     add("--velocity", type=options.positive, metavar="M/S", help="longitudinal (default: a BRAIN file's own)")
+    add(
+        "--like",
+        type=Path,
+        metavar="FILE",
+        help="a capture of a plain block with the same probe, gain and coupling, to take the response from",
+    )
     group = options.add_output(
         parser, "a copy of FILE with the new samples", "draw TFM images before and after"
     )
@@ -34,10 +44,35 @@ def configure(parser: ArgumentParser) -> None:
 
 def run(arguments: Namespace) -> None:
     check_outputs(arguments)
-    traces = inputs.read_traces(arguments.file, arguments)
-    check_suffix(arguments.output, traces)
+    gathers, sensors, velocity = _read(arguments.file, arguments)
+    check_suffix(arguments.output, gathers.traces)
+    like = None if arguments.like is None else _block(arguments, velocity)
+
+    from .. import total_focus, transform_capture
+
+    capture, dt, t0 = gathers.records(), gathers.traces.interval(), gathers.traces.t0
+    result = transform_capture(capture, dt, sensors, velocity, t0=t0, like=like)
+    kept = getattr(result, arguments.keep)
+    gathers.write(arguments.output, kept, force=arguments.force)
+    say_report(result.report)
+    say(f"Wrote {arguments.output}")
+    if arguments.picture:
+        start = t0 - result.delay
+        grid = _grid(gathers, sensors, velocity, start)
+        records = {"Input": capture, arguments.keep.capitalize(): kept}
+        images = {
+            name: total_focus(r, dt, sensors, velocity, *grid.axes, t0=start) for name, r in records.items()
+        }
+        _draw(images, grid, arguments)
+
+
+def _read(
+    path: Path, arguments: Namespace, otherwise: float | None = None
+) -> tuple[io.Gathers, Array, float]:
+    """A capture, its elements and its velocity, which is `otherwise` if nothing gives one."""
+    traces = inputs.read_traces(path, arguments)
     gathers = inputs.arranged(traces, arguments)
-    sensors, dt, velocity = gathers.positions()[0], traces.interval(), arguments.velocity or traces.velocity
+    sensors, velocity = gathers.positions()[0], arguments.velocity or traces.velocity or otherwise
     if gathers.kind not in ("full array", "half matrix") or gathers.line is None:
         raise InputError(
             f"{traces.path} is a {len(sensors)}-D {gathers.kind}, but a capture is a full or half matrix of "
@@ -45,22 +80,24 @@ def run(arguments: Namespace) -> None:
         )
     if velocity is None:
         raise InputError(f"{traces.path} gives no velocity. Give that of longitudinal waves (--velocity).")
-    from .. import total_focus, transform_capture
+    return gathers, sensors, velocity
 
-    capture = gathers.records()
-    result = transform_capture(capture, dt, sensors, velocity, t0=traces.t0)
-    kept = getattr(result, arguments.keep)
-    gathers.write(arguments.output, kept, force=arguments.force)
-    say_report(result.report)
-    say(f"Wrote {arguments.output}")
-    if arguments.picture:
-        start = traces.t0 - result.delay
-        grid = _grid(gathers, sensors, velocity, start)
-        records = {"Input": capture, arguments.keep.capitalize(): kept}
-        images = {
-            name: total_focus(r, dt, sensors, velocity, *grid.axes, t0=start) for name, r in records.items()
-        }
-        _draw(images, grid, arguments)
+
+def _block(arguments: Namespace, velocity: float) -> "CaptureResult":
+    """The result of the capture that tells the probe's response. What is wrong with it bears its name."""
+    gathers, sensors, velocity = _read(arguments.like, arguments, velocity)
+
+    from .. import transform_capture
+
+    capture, dt, t0 = gathers.records(), gathers.traces.interval(), gathers.traces.t0
+    try:
+        with warnings.catch_warnings(action="ignore", category=DataWarning):
+            result = transform_capture(capture, dt, sensors, velocity, t0=t0)
+    except InputError as error:
+        raise InputError(f"In {arguments.like}: {error}") from error
+    for text in result.report.doubts:
+        doubt(f"In {arguments.like}: {text}")
+    return result
 
 
 def _grid(gathers: io.Gathers, sensors: Array, velocity: float, start: float) -> Model:

@@ -166,4 +166,4 @@ def _cost(gathers: io.Gathers, source: io.Wavelet, velocity: float, arguments: N
         estimate = DataToBorn.from_model(water, survey, subarray=arguments.subarray).cost()
     size = prod(gathers.shape) * gathers.traces.dtype.itemsize
     place = "of scratch disk" if size > MOST_HELD else "more"
-    _line("Cost", f"{estimate} The records and the result take {2 * size / 1e9:.2g} GB {place}.")
+    _line("Cost", f"{estimate} The records and the result take {cost.two_digits(2 * size / 1e9)} GB {place}.")

@@ -8,9 +8,8 @@ from pathlib import Path
 from .. import io
 from ..core import InputError, Survey, ricker
 from ..core.checks import Array
+from ..core.survey import FEWEST_PLACES
 from .messages import counted
-
-_FEWEST_SHOTS = 4
 
 
 def read_traces(path: Path, arguments: Namespace, moved: bool = True) -> io.Traces:
@@ -72,13 +71,12 @@ def survey(gathers: io.Gathers, arguments: Namespace) -> Survey:
 def require_shots(gathers: io.Gathers) -> None:
     """Refuse a few loose gathers at once, since no other mending would make them serve."""
     ns, nr, _ = gathers.shape
-    if gathers.kind.endswith("spread") and ns < _FEWEST_SHOTS:
+    if gathers.kind.endswith("spread") and ns < FEWEST_PLACES:
+        hint = " To take it as a 1-D record, use transform --trace-by-trace." * (ns * nr == 1)
         raise InputError(
             f"{gathers.traces.path} holds {counted(ns, 'shot')} into {counted(nr, 'receiver')}, which is "
             "not a full array or a line. Multiples are predicted from shots at their bounce points, so "
-            "shots are missing: one is needed at every receiver, or at every second to fourth."
-            + " To take it as a 1-D record, use transform --trace-by-trace."
-            * (ns * nr == 1)
+            f"shots are missing: one is needed at every receiver, or at every second to fourth.{hint}"
         )
 
 

@@ -19,6 +19,8 @@ _OPTIONS = {
     r"\bSettings\((gain|loading)=[^)]*\)": r"--\1",
     r"\bDataToBorn\.from_model\(\.\.\., --fit-wavelet\)": "--velocity and --fit-wavelet",
     r"\bDataToBorn\.from_model\b": "--velocity",
+    r"\bthe result of (a [\w ]+) as like=": r"\1 as --like",
+    r"\b(as|in) like=?(?=\.(?!\w)| does)": r"\1 --like",
     r"`wav`": "--wavelet",
     r"\bits wavelet, wav\.": "its wavelet: --wavelet or --ricker.",
     r" Inside a linear solver, use dtb\.jacobian\(data\)\.": "",

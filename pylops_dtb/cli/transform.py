@@ -17,6 +17,7 @@ from ..core.checks import Array
 from ..io.files import require_disk
 from ..io.matching import check_clocks
 from ..io.records import check_suffix
+from ..io.traces import live_numbers
 from . import inputs, medium, options
 from .messages import counted, say, say_report
 from .outputs import check_outputs, room, write_picture
@@ -127,9 +128,7 @@ def run(arguments: Namespace) -> None:
 
 def _section(traces: io.Traces) -> io.Gathers:
     """Every live trace as a record of its own."""
-    if not traces.live.any():
-        raise InputError(f"Every trace of {traces.path} is marked as dead or auxiliary (bytes 29–30).")
-    return io.Gathers(traces=traces, kind="section", index=np.flatnonzero(traces.live)[:, None])
+    return io.Gathers(traces=traces, kind="section", index=live_numbers(traces)[:, None])
 
 
 def _from_reference(gathers: io.Gathers, arguments: Namespace, scratch: Path) -> Builder:

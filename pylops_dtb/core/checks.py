@@ -48,6 +48,11 @@ def frozen(values: ArrayLike) -> Array:
     return array
 
 
+def result_type(record: Array) -> np.dtype:
+    """The dtype of what is made from `record`: its own if it holds floats, and else float64."""
+    return record.dtype if record.dtype.kind == "f" else np.dtype(float)
+
+
 def finite_number(value: Any, name: str) -> float:
     """`value` as a finite float."""
     array = np.asarray(value)

@@ -39,7 +39,8 @@ def use_mpi(comm: Any = None) -> Iterator[None]:
     try:
         from mpi4py import MPI
     except (ImportError, RuntimeError) as error:  # mpi4py raises the latter when it finds no MPI library
-        raise SetupError(f'MPI is not available ({error}). Run: pip install "pylops-dtb[mpi]"') from error
+        cure = 'In the clone of pylops-dtb, run: pip install ".[mpi]"'
+        raise SetupError(f"MPI is not available ({error}). {cure}") from error
     token = _ranks.set(MPI.COMM_WORLD if comm is None else comm)
     try:
         yield
@@ -129,7 +130,7 @@ def _on_threads(
         return
     stop, pool = Event(), ThreadPoolExecutor(threads)
     waiting: deque[Future[Result]] = deque()
-    with _thread_pools().limit(limits=1, user_api="blas"):
+    with blas_pools().limit(limits=1):
         try:
             for item in items:
                 waiting.append(pool.submit(copy_context().run, run, item, stop))
@@ -174,7 +175,8 @@ def _portable(error: Exception) -> Exception:
 
 
 @cache
-def _thread_pools() -> ThreadpoolController:
+def blas_pools() -> ThreadpoolController:
+    """The thread pools of every BLAS in use. Finding them takes milliseconds, so it is done once."""
     import scipy.linalg  # noqa: F401  SciPy has its own BLAS, which must be loaded to be found.
 
-    return ThreadpoolController()
+    return ThreadpoolController().select(user_api="blas")

@@ -18,6 +18,8 @@ from .checks import (
 from .errors import InputError
 from .wavelet import checked_wavelet
 
+FEWEST_PLACES = 4  # Of the shots of a line, and of its channels. Fewer predict no multiple.
+
 
 @dataclass(frozen=True, init=False, eq=False, repr=False)
 class Survey:

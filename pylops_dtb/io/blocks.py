@@ -14,12 +14,13 @@ import numpy as np
 
 from ..core.checks import Array
 from ..core.errors import InputError
+from ..core.mapped import release
 from ..core.memory import require_memory
 from . import headers as words
 from .files import read_bytes
 from .headers import Headers, Place
 from .samples import decode, encode, is_float, width
-from .traces import Rows, Traces, batches, let_go
+from .traces import Rows, Traces, batches
 
 _PROBED = 256  # Traces whose headers are looked at to tell a layout, so that a refusal is quick.
 
@@ -86,7 +87,7 @@ class Blocks:
 
     def _copy(self, numbers: Array, part: slice) -> Array:
         raw = self._bytes[numbers, part]
-        let_go(self._bytes)
+        release(self._bytes)
         return raw
 
     def save(self, path: Path, rows: Rows) -> None:

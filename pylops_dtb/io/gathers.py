@@ -8,12 +8,13 @@ from numpy.typing import ArrayLike
 
 from ..core.checks import Array, real_array
 from ..core.errors import InputError
+from ..core.mapped import release
 from ..core.memory import require_memory
 from ..core.survey import Survey
 from .files import PathLike
 from .line import Line
 from .records import write_rows
-from .traces import Traces, batches, let_go
+from .traces import Traces, batches
 
 
 @dataclass(frozen=True, kw_only=True, eq=False, repr=False)
@@ -82,7 +83,7 @@ class Gathers:
             samples = self.traces.take(index[slots].clip(0))
             samples[index[slots] < 0] = np.nan
             out[np.unravel_index(slots, self.index.shape)] = samples
-            let_go(out)
+            release(out)
         return out
 
     def write(self, path: PathLike, records: ArrayLike, *, force: bool = False) -> None:
@@ -98,7 +99,7 @@ class Gathers:
 
         def rows(numbers: Array) -> Array:
             samples = values[np.unravel_index(slot[numbers].clip(0), self.index.shape)].astype(float)
-            let_go(values)
+            release(values)
             if (kept := slot[numbers] < 0).any():
                 samples[kept] = self.traces.take(numbers[kept])
             return samples

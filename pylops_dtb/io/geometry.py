@@ -10,7 +10,7 @@ from ..core.errors import DataWarning, InputError
 from .gathers import Gathers
 from .line import Line
 from .points import distinct, nearest, spacing
-from .traces import Traces
+from .traces import Traces, live_numbers
 
 _SAME = 0.02  # A source and a receiver share a station if they are this close, in receiver spacings.
 
@@ -45,9 +45,7 @@ def arrange(
     InputError
         If positions are missing or ambiguous.
     """
-    numbers = np.flatnonzero(traces.live)
-    if not len(numbers):
-        raise InputError(f"Every trace of {traces.path} is marked as dead or auxiliary (bytes 29–30).")
+    numbers = live_numbers(traces)
     if traces.sources is None and pitch is None and "tx" in traces.headers and len(numbers) > 1:
         index = numbers.reshape(traces.headers["tx"].max(), -1)
         return Gathers(traces=traces, kind="array without positions", index=index)

@@ -37,15 +37,13 @@ class Line:
 
     def along(self, points: Array) -> Array:
         """x of map `points`, whose first axis starts with map x and y."""
-        return (points[0] - self.origin[0]) * self.direction[0] + (
-            points[1] - self.origin[1]
-        ) * self.direction[1]
+        east, north = points[0] - self.origin[0], points[1] - self.origin[1]
+        return east * self.direction[0] + north * self.direction[1]
 
     def across(self, points: Array) -> Array:
         """Their distance to the left of the line."""
-        return (points[1] - self.origin[1]) * self.direction[0] - (
-            points[0] - self.origin[0]
-        ) * self.direction[1]
+        east, north = points[0] - self.origin[0], points[1] - self.origin[1]
+        return north * self.direction[0] - east * self.direction[1]
 
     def on_map(self, x: Array) -> Array:
         """The map coordinates of points on the line, ``(2, n)``."""

@@ -9,14 +9,15 @@ from ..core.checks import Array
 from ..core.errors import DataWarning, InputError
 from .gathers import Gathers
 from .points import nearest, spacing
-from .traces import Traces
+from .traces import Traces, live_numbers
 
 
 def match(gathers: Gathers, other: Traces) -> Gathers:
     """The traces of `other` that have the positions of `gathers`, as gathers of the same shape.
 
     They are found within a tenth of the receiver spacing, or within the rounding of the headers, directly or
-    by reciprocity. `other` may hold more. Only a NumPy array with no positions goes by its order.
+    by reciprocity. `other` may hold more. Only a NumPy array with no positions goes by its order,
+    which must be that of `gathers`. If the data's file has another, that is doubted.
 
     Raises
     ------
@@ -53,6 +54,13 @@ def _in_order(gathers: Gathers, other: Traces) -> Array:
                 f"{other.path} holds {grid[0]} × {grid[1]} traces, but {ours.path} holds "
                 f"{gathers.shape[0]} × {gathers.shape[1]}."
             )
+        if (np.diff(gathers.index[gathers.index >= 0]) < 0).any():
+            message = (
+                f"{other.path} has no positions, so its shots and receivers are taken to be sorted by rising "
+                f"x, which is not the order of {ours.path}. If it follows that file, save it as an .npz file "
+                "with sensors and receivers."
+            )
+            warnings.warn(message, DataWarning, stacklevel=3)
         return np.arange(size).reshape(grid)
     lacking = other if other.sources is None else ours
     raise InputError(f"Traces are matched by position, but {lacking.path} has none: {lacking.unplaced}.")
@@ -61,7 +69,7 @@ def _in_order(gathers: Gathers, other: Traces) -> Array:
 def _by_position(gathers: Gathers, sensors: Array, receivers: Array, other: Traces) -> Array:
     spread = receivers if receivers.ndim == 3 else receivers[:, None]
     wanted = np.array(np.broadcast_arrays(sensors[:, :, None], spread)).reshape(2, len(spread), -1)
-    numbers, offered = np.flatnonzero(other.live), _in_frame(gathers, other)
+    numbers, offered = live_numbers(other), _in_frame(gathers, other)
     step, swapped = min(spacing(spread[:, 0]), 100.0), np.zeros(len(numbers))
     rounding = 0.71 * (gathers.traces.resolution + other.resolution)
     reach = float(np.clip(rounding, 0.1 * step, 0.4 * step))
@@ -93,8 +101,6 @@ def _keys(pairs: Array, swapped: Array) -> Array:
 
 def _in_frame(gathers: Gathers, other: Traces) -> Array:
     """The live sources and receivers of `other`, ``(2, ndim, n)``, in the coordinates of `gathers`."""
-    if not other.live.any():
-        raise InputError(f"Every trace of {other.path} is marked as dead or auxiliary (bytes 29–30).")
     points = np.array([other.sources, other.receivers])[..., other.live]
     if gathers.kind == "single trace":
         raise InputError(f"{gathers.traces.path} holds one trace, but {other.path} holds {other.shape[0]}.")

@@ -71,12 +71,22 @@ def read_model(
             f"{path} is shaped {grid.values.shape} with the spacing {grid.spacing}, but {other} is shaped "
             f"{twin.values.shape} with {twin.spacing}. Velocity and density need one grid."
         )
+    # An axis with no spacing has no true origin either, and NaN compares as false.
+    if origin is None and (abs(np.subtract(grid.origin, twin.origin)) > steps.max(axis=0) / 2).any():
+        raise InputError(
+            f"{path} starts at {_place(grid)} m, but {other} at {_place(twin)} m. Velocity and density need "
+            "one grid. If the headers are wrong, give the true start (--origin)."
+        )
     if spacing is None and np.isnan(grid.spacing).any():
         raise InputError(f"{path} does not give its grid's spacing. Give it in m, depth last (--spacing).")
     values |= {name: _in_si(name, *found) for name, found in grids.items()}
     speed = values["velocity"]
     spacing = grid.spacing if spacing is None else spacing
     return Model(speed, speed * values["density"], spacing, grid.origin if origin is None else origin)
+
+
+def _place(grid: Grid) -> str:
+    return f"({', '.join(f'{value:.10g}' for value in grid.origin)})"
 
 
 def _properties(

@@ -14,13 +14,18 @@ from numpy.lib import format as npformat
 
 from ..core.checks import Array, finite_number, positive_number
 from ..core.errors import InputError
+from ..core.mapped import release
 from ..core.memory import require_memory
 from ..core.survey import checked_positions
 from .blocks import Overrides
 from .files import parsing
-from .traces import Rows, Traces, batches, float_type, let_go
+from .traces import Rows, Traces, batches, float_type
 
 VERSION = 1  # Of the names and meanings of the arrays in an .npz file.
+_UNPLACED = (
+    "it holds samples only. Shape them (ns, nr, nt) and give the distance between sensors (--pitch), or save "
+    "an .npz file with data, dt and sensors"
+)
 
 
 def load(path: Path) -> Array:
@@ -99,7 +104,7 @@ class _Store:
     def take(self, numbers: Array) -> Array:
         data = np.atleast_2d(self.data)
         samples = data[np.unravel_index(numbers, data.shape[:-1])]
-        let_go(data)
+        release(data)
         return samples.astype(float_type(data.dtype), copy=False)
 
     def save(self, path: Path, rows: Rows) -> None:
@@ -151,10 +156,7 @@ def _traces(path: Path, format: str, arrays: Mapping[str, Array], given: Overrid
         t0=(number(arrays, "t0", path) or 0.0) if given.t0 is None else given.t0,
         sources=sources,
         receivers=receivers,
-        unplaced=""
-        if "sensors" in arrays
-        else "it holds samples only. Shape them (ns, nr, nt) and give "
-        "the distance between sensors (--pitch), or save an .npz file with data, dt and sensors",
+        unplaced="" if "sensors" in arrays else _UNPLACED,
         live=np.ones(store.shape[0], bool),
         headers=headers,
     )

@@ -1,6 +1,5 @@
 """The traces of a file, whatever its format."""
 
-import mmap
 from collections.abc import Callable, Iterator, Mapping
 from dataclasses import dataclass, field
 from functools import cached_property
@@ -118,13 +117,11 @@ def batches(shape: tuple[int, int]) -> Iterator[Array]:
     return (np.arange(first, min(first + step, count)) for first in range(0, count, step))
 
 
-def let_go(array: object) -> None:
-    """Drop the pages that were touched if `array` is a view of a shared memory map. The file keeps them."""
-    mode = None
-    while isinstance(array, np.ndarray):
-        array, mode = array.base, getattr(array, "mode", None)
-    if isinstance(array, mmap.mmap) and mode in ("r", "r+", "w+") and hasattr(mmap, "MADV_DONTNEED"):
-        array.madvise(mmap.MADV_DONTNEED)
+def live_numbers(traces: Traces) -> Array:
+    """The numbers of the traces that are records, or a refusal if there are none."""
+    if not traces.live.any():
+        raise InputError(f"Every trace of {traces.path} is marked as dead or auxiliary (bytes 29–30).")
+    return np.flatnonzero(traces.live)
 
 
 def float_type(stored: np.dtype) -> np.dtype:

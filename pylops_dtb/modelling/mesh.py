@@ -144,6 +144,14 @@ def local_values(model: Model, positions: Array) -> csr_array:
     return _tensor_rows(factors, model.shape)
 
 
+def modulus_at(model: Model, positions: Array) -> Array:
+    """σc at sensors. Only the corners of their cells are read, as every shot asks for it."""
+    reader = local_values(model, positions)
+    nodes = reader.indices
+    logs = np.log(model.velocity.ravel()[nodes] * model.impedance.ravel()[nodes])
+    return np.exp(np.add.reduceat(reader.data * logs, reader.indptr[:-1]))
+
+
 def along(matrix: csr_array, values: Array, axis: int) -> Array:
     """`matrix` applied along one axis."""
     front = np.moveaxis(values, axis, 0)

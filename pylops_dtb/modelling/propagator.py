@@ -8,7 +8,7 @@ from scipy.sparse import csr_array
 from ..core import Model
 from ..core.checks import Array
 from ..core.jobs import checkpoint
-from .mesh import DIFFERENCE, Mesh, along, along_each, local_values
+from .mesh import DIFFERENCE, Mesh, along, along_each, modulus_at
 from .stencil import HALO, TimeLoop, aligned, aligned_zeros, axis_names, prepare
 
 # The step over the largest stable one at constant impedance. The rest is room for impedance contrasts.
@@ -49,14 +49,6 @@ class Propagator:
     def scale(self, pulse: Array) -> float:
         """What turns the fields of a `Shot` that fires `pulse` into physical values."""
         return float(abs(pulse).max()) * self.step / prod(self.model.spacing)
-
-    def modulus_at(self, positions: Array) -> Array:
-        """σc at sensors."""
-        model = self.model
-        reader = local_values(model, positions)
-        nodes = reader.indices
-        logs = np.log(model.velocity.ravel()[nodes] * model.impedance.ravel()[nodes])
-        return np.exp(np.add.reduceat(reader.data * logs, reader.indptr[:-1]))
 
     def _stable(self, step: float) -> float:
         """`step`, or less if sharp contrasts of impedance need it: leapfrog needs step² ‖L Lᵀ‖ < 4.
@@ -148,7 +140,7 @@ class Shot:
         spread = mesh.sampling(source)
         nodes = np.unravel_index(spread.indices, mesh.shape)
         spread.data *= (
-            propagator.modulus[nodes] / propagator.modulus_at(source) / mesh.axes[-1].shares[nodes[-1]]
+            propagator.modulus[nodes] / modulus_at(propagator.model, source) / mesh.axes[-1].shares[nodes[-1]]
         )
         self.scale = propagator.scale(pulse)
         self.traces = aligned_zeros((len(pulse), receivers.shape[1]), dtype)

@@ -17,7 +17,7 @@ from ..core.checks import Array, positive_number
 from ..core.memory import require_memory
 from .checks import float_type
 from .greens import Greens
-from .mesh import Mesh, along, along_each, local_values
+from .mesh import Mesh, along, along_each, local_values, modulus_at
 from .patches import Patch, box_shape
 from .propagator import Propagator, stepping_bytes
 from .skeleton import Skeleton
@@ -31,9 +31,8 @@ class Scattering:
     ) -> None:
         memory = None if memory is None else positive_number(memory, "memory")
         dtype, mesh = float_type(precision), Mesh.around(background, survey)
-        if (
-            background.ndim == 1
-        ):  # it costs nothing, and the fine grids of logs make the integral cancel heavily
+        # In 1-D double precision costs nothing, and the fine grids of logs make the integral cancel heavily.
+        if background.ndim == 1:
             dtype = np.dtype(float)
         job = f"Modelling on {' × '.join(map(str, mesh.shape))} nodes"
         require_memory(sum(stepping_bytes(mesh, dtype)), job, "Use a smaller or coarser model.")
@@ -49,7 +48,7 @@ class Scattering:
         traces = len(greens.pairs.of_trace)
         self._to_traces = csr_array((np.ones(traces), greens.pairs.of_trace, np.arange(traces + 1)))
         # The fields as held carry 1/K of their own sensor, and the record that of its source alone.
-        self._modulus = medium.modulus_at(greens.pairs.positions)[greens.pairs.receivers, None]
+        self._modulus = modulus_at(background, greens.pairs.positions)[greens.pairs.receivers, None]
         self._top = abs(greens.band.omega[-1])
         self._squares = ((greens.band.omega / self._top) ** 2).astype(self._complex)
 

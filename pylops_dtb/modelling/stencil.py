@@ -82,6 +82,7 @@ class TimeLoop:
 
 def _descriptor(function: Any, array: Array) -> Any:
     """The C struct through which Devito's code reads an array. Its other fields serve MPI and devices."""
+    # Devito has no public name for the struct's type, which is why its major version is capped.
     struct = function._C_ctype._type_()
     struct.data, struct.size = array.ctypes.data, (ctypes.c_int * array.ndim)(*array.shape)
     struct.owner = array  # C holds only the address, so the array must live as long as the struct

@@ -9,13 +9,13 @@ from numpy.typing import ArrayLike
 from pylops import LinearOperator
 
 from ..core import DataWarning, InputError, Model, Survey
-from ..core.checks import Array, one_of, real_array
+from ..core.checks import Array, one_of, real_array, result_type
 from ..core.survey import checked_positions
 from ..pipeline import Result, Settings
 from ..pipeline.cost import Cost, array_cost, samples_in_step, section_cost
 from ..pipeline.engine import Engine
 from ..pipeline.layout import engine_for, engine_from_model
-from ..pipeline.mapped import check_output
+from ..pipeline.output import check_apart, check_output
 from ..pipeline.setup import Setup
 from ..pipeline.tiled import Folder, Outcome, TiledEngine
 from ..pipeline.traces import TraceTransform
@@ -86,6 +86,8 @@ class DataToBorn(LinearOperator):
     `eigs` and ``/`` are refused: use `jacobian` for those.
     """
 
+    _reference: Array | None = None  # The caller's own array, which `write` must not overwrite.
+
     def __init__(
         self,
         reference: ArrayLike,
@@ -132,7 +134,8 @@ class DataToBorn(LinearOperator):
         engine = (
             engine_for(records, setup, subarray) if dims is None else TraceTransform(records, setup, dims)
         )
-        self._adopt(engine, settings, _float_type(records), samples_in_step(setup.wav, records))
+        self._adopt(engine, settings, result_type(records), samples_in_step(setup.wav, records))
+        self._reference = records
 
     @classmethod
     def from_model(
@@ -179,7 +182,7 @@ class DataToBorn(LinearOperator):
         result = self._engine.run(record, _checked(settings, self._settings))
         _warn(result.report.doubts)
         arrays = {name: getattr(result, name) for name in ("born", "scattered", "reference")}
-        return replace(result, **{k: v.astype(_float_type(record), copy=False) for k, v in arrays.items()})
+        return replace(result, **{k: v.astype(result_type(record), copy=False) for k, v in arrays.items()})
 
     def write(
         self,
@@ -218,6 +221,7 @@ class DataToBorn(LinearOperator):
         record, chosen = self._record(data), _checked(settings, self._settings)
         if out is not None:
             check_output(out, record)
+            check_apart(out, self._reference, "reference")
         if isinstance(self._engine, TiledEngine):
             outcome = self._engine.write(record, chosen, {keep: out}, checkpoint)
         else:
@@ -270,7 +274,7 @@ class DataToBorn(LinearOperator):
     def _matmat(self, X: Array, pool: Any = None) -> Array:
         born, doubts = self._engine.run_many(X.T.reshape(-1, *self.dims), self._settings)
         _warn(doubts)
-        return born.reshape(len(born), -1).T.astype(_float_type(X), copy=False)
+        return born.reshape(len(born), -1).T.astype(result_type(X), copy=False)
 
     def _refuse(self, *args: Any, **kwargs: Any) -> NoReturn:
         raise InputError(
@@ -288,10 +292,6 @@ class DataToBorn(LinearOperator):
 def _warn(doubts: tuple[str, ...]) -> None:
     for doubt in doubts:
         warnings.warn(doubt, DataWarning, stacklevel=3)
-
-
-def _float_type(array: Array) -> np.dtype:
-    return array.dtype if array.dtype.kind == "f" else np.dtype(float)
 
 
 def _checked(settings: Settings | None, default: Settings) -> Settings:

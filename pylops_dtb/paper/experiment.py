@@ -10,7 +10,7 @@ from ..core.checks import Array, finite_array, finite_number, positive_number, w
 from ..core.survey import checked_positions
 from ..modelling import simulate
 from ..modelling.checks import check_experiment
-from ..modelling.mesh import local_values
+from ..modelling.mesh import modulus_at
 
 SUBSTEPS = 4  # samples of a record in one τ
 _QUIET = 1e-7  # A wavelet is cut where it has fallen to this part of its peak.
@@ -91,11 +91,6 @@ class Experiment:
 
     def __repr__(self) -> str:
         return f"Experiment(m={self.sensors.shape[1]}, tau={self.tau:g}, n={self.n})"
-
-
-def modulus_at(model: Model, sensors: Array) -> Array:
-    """σc at each sensor."""
-    return np.exp(local_values(model, sensors) @ np.log(model.velocity * model.impedance).ravel())
 
 
 def pulse_survey(experiment: Experiment, power: float, steps: int) -> Survey:

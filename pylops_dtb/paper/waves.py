@@ -9,9 +9,10 @@ from ..core.checks import Array
 from ..core.jobs import map_jobs
 from ..core.memory import require_memory
 from ..modelling.checks import check_experiment
+from ..modelling.mesh import modulus_at
 from ..modelling.snapshots import wavefields
 from ..rom import ROM
-from .experiment import Experiment, modulus_at, pulse_survey
+from .experiment import Experiment, pulse_survey
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -87,9 +88,8 @@ def _snapshots(model: Model, experiment: Experiment, count: int | None) -> Snaps
         # The pressure is extended evenly in time, so the particle velocity is extended oddly.
         fields.primary[: len(past)] += fields.primary[2 * n :]
         fields.dual[: len(past)] -= fields.dual[2 * n :]
-        return fields.primary[: 2 * n : 2] * strengths[s] / root, fields.dual[1 : 2 * n : 2] * strengths[
-            s
-        ] / root
+        whole, half = fields.primary[: 2 * n : 2], fields.dual[1 : 2 * n : 2]
+        return whole * strengths[s] / root, half * strengths[s] / root
 
     for s, pair in enumerate(map_jobs(shot, range(m), label="Snapshots")):
         primary[:, s], dual[:, s] = pair

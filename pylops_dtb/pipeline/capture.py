@@ -6,7 +6,7 @@ from dataclasses import dataclass, field
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ..core.checks import Array, finite_number, positive_number
+from ..core.checks import Array, finite_number, positive_number, result_type
 from ..core.errors import DataWarning, InputError
 from ..core.memory import require_memory
 from ..records.beams import Beams, coarsest_step
@@ -157,7 +157,7 @@ def transform_capture(
     )
     for doubt in report.doubts:
         warnings.warn(doubt, DataWarning, stacklevel=2)
-    dtype = given.dtype if given.dtype.kind == "f" else float
+    dtype = result_type(given)
     removed, change = (heard[..., None] * _from_firing(x, -first) for x in (removed, surface + inner))
     return CaptureResult(
         primaries=(record - removed).astype(dtype),

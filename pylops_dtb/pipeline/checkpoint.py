@@ -18,7 +18,7 @@ import numpy as np
 from pylops import LinearOperator
 
 from ..core.errors import InputError
-from .mapped import blocks
+from ..core.mapped import blocks
 from .piece import Piece
 from .report import Report
 from .settings import Settings

@@ -25,7 +25,9 @@ SMALLEST = 8  # Stations in a sub-array. Fewer are all ends and no middle.
 
 @dataclass(frozen=True)
 class Cost:
-    """An estimate for one record on one core of this machine. It leaves out the modelling of the reference.
+    """An estimate for one record on one core of this machine.
+
+    It leaves out the modelling of the reference, and the search for a gain that no direct wave gives.
 
     Attributes
     ----------
@@ -46,7 +48,15 @@ class Cost:
             u for u in ((3600, "h"), (60, "min"), (1, "s")) if self.seconds >= 2 * u[0] or u[0] == 1
         )
         parts = f", in {self.subarrays} sub-arrays" * (self.subarrays > 1)
-        return f"About {self.seconds / unit:.2g} {name} on one core and {self.memory / 1e9:.2g} GB{parts}."
+        return (
+            f"About {two_digits(self.seconds / unit)} {name} on one core and "
+            f"{two_digits(self.memory / 1e9)} GB{parts}, not counting any modelling or search for a gain."
+        )
+
+
+def two_digits(value: float) -> str:
+    """An estimate as people write it: 110, and not 1.1e+02."""
+    return np.format_float_positional(value, precision=2, fractional=False, trim="-")
 
 
 def samples_in_step(wav: Array | None, reference: Array | None = None) -> int:

@@ -9,12 +9,12 @@ import numpy as np
 
 from ..core.checks import Array
 from ..core.errors import InputError
+from ..core.mapped import release
 from ..core.memory import available_memory
 from .array import ArrayTransform
 from .corners import data_with_corners
 from .cost import SMALLEST, refusal, tile_memory
 from .line_reference import ModelledReference, RecordedReference, alike
-from .mapped import release
 from .piece import Piece
 from .settings import Settings
 from .stations import Stations

@@ -9,9 +9,9 @@ import numpy as np
 
 from ..core import Model, Survey
 from ..core.checks import Array
+from ..core.mapped import release
 from .corners import reference_misfit, reference_with_corners
 from .cost import samples_in_step
-from .mapped import release
 from .reference import modelled_reference
 from .setup import Setup
 from .stations import Stations

@@ -7,6 +7,7 @@ from scipy.spatial import KDTree
 
 from ..core.checks import Array
 from ..records.damage import dead_traces
+from .tiles import traces_within
 
 _ON_STATION = 0.02  # Of the spacing. It allows for coordinates that were rounded in a file.
 
@@ -42,15 +43,9 @@ class Stations:
         numbers = np.arange(count)
         return cls(count, numbers, np.broadcast_to(numbers, (count, count)), None, count - 1)
 
-    def traces(self, start: int, stop: int) -> tuple[Array, Array]:
-        """The shots and channels of the traces among the stations from `start` up to `stop`."""
-        shots = np.flatnonzero((self.sources >= start) & (self.sources < stop))
-        rows, channels = np.nonzero((self.receivers[shots] >= start) & (self.receivers[shots] < stop))
-        return shots[rows], channels
-
     def matrix(self, record: Array, start: int, stop: int) -> Array:
-        """Those traces of `record` as a matrix ``(m, m, nt)``, with zeros where none was recorded."""
-        shots, channels = self.traces(start, stop)
+        """The stations from `start` up to `stop` as ``(m, m, nt)``, with zeros where nothing is recorded."""
+        shots, channels = traces_within(self.sources, self.receivers, start, stop - 1)
         traces = np.asarray(record[shots, channels])
         # A gather may be padded with empty traces that repeat a position. The live one must be written last.
         order = np.argsort(~dead_traces(traces), kind="stable")

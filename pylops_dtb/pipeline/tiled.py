@@ -11,14 +11,15 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from ..core.checks import Array
+from ..core.checks import Array, result_type
 from ..core.errors import InputError
 from ..core.jobs import least_over_ranks, map_jobs, worker_count
+from ..core.mapped import release
 from ..core.memory import available_memory
 from .checkpoint import Checkpoint
 from .cost import Cost, line_cost, pilot_count, refusal, tile_memory
 from .engine import Engine
-from .mapped import check_apart, release
+from .output import check_apart
 from .piece import Piece, ReportMerger
 from .report import Report, runs
 from .result import Result
@@ -70,8 +71,8 @@ class TiledEngine(Engine):
         return True
 
     def run(self, data: Array, settings: Settings) -> Result:
-        names, dtype = ("born", "scattered", "reference"), data.dtype if data.dtype.kind == "f" else float
-        held = len(names) * prod(self.shape) * np.dtype(dtype).itemsize
+        names, dtype = ("born", "scattered", "reference"), result_type(data)
+        held = len(names) * prod(self.shape) * dtype.itemsize
         self._workers(held)
         arrays: dict[str, Any] = {name: np.zeros(self.shape, dtype) for name in names}
         settings, report = self.write(data, settings, arrays, held=held)
@@ -106,9 +107,8 @@ class TiledEngine(Engine):
         shared = settings
         if pilots:
             # The median, so that one bad stretch does not rule the line.
-            typical = np.argsort([_loading(pilot.settings) for pilot in pilots], kind="stable")[
-                len(pilots) // 2
-            ]
+            ranked = np.argsort([_loading(pilot.settings) for pilot in pilots], kind="stable")
+            typical = ranked[len(pilots) // 2]
             shared = self._shared(settings, pilots[typical].settings)
             merger.add_doubts(tiling[numbers[typical]], pilots[typical].report)
         job = partial(piece, "tile", shared, names)

@@ -80,7 +80,8 @@ class Tiling:
         if max(head, tail) >= stations:
             spans = [(0, stations - 1)]
         # A stretch without traces has no share in any, so dropping it changes no weight.
-        self._spans = np.array([span for span in spans if len(self._inside(*span)[0])], float)
+        filled = [span for span in spans if len(traces_within(sources, self.receivers, *span)[0])]
+        self._spans = np.array(filled, float)
 
     def __len__(self) -> int:
         return len(self._spans)
@@ -88,7 +89,7 @@ class Tiling:
     def __getitem__(self, number: int) -> Tile:
         starts, stops = self._spans.T
         start, stop = self._spans[number]
-        shots, channels = self._inside(start, stop)
+        shots, channels = traces_within(self.sources, self.receivers, start, stop)
         near, far = np.sort([self.sources[shots], self.receivers[shots, channels]], axis=0)
         neighbours = self._spans[(starts <= stop) & (stops >= start)]
         total = np.sum([_trust(a, b, near, far) for a, b in neighbours], axis=0)
@@ -111,10 +112,12 @@ class Tiling:
     def _served(self, near: Array, far: Array) -> Array:
         return (far - near <= self.reach) | (far < self.ends[0]) | (near >= self.stations - self.ends[1])
 
-    def _inside(self, start: float, stop: float) -> tuple[Array, Array]:
-        shots = np.flatnonzero((self.sources >= start) & (self.sources <= stop))
-        rows, channels = np.nonzero((self.receivers[shots] >= start) & (self.receivers[shots] <= stop))
-        return shots[rows], channels
+
+def traces_within(sources: Array, receivers: Array, first: float, last: float) -> tuple[Array, Array]:
+    """The shots and channels of the traces with both ends from station `first` to station `last`."""
+    shots = np.flatnonzero((sources >= first) & (sources <= last))
+    rows, channels = np.nonzero((receivers[shots] >= first) & (receivers[shots] <= last))
+    return shots[rows], channels
 
 
 def _trust(start: float, stop: float, near: Array, far: Array) -> Array:

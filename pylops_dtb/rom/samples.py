@@ -5,6 +5,7 @@ from numpy.typing import ArrayLike
 
 from ..core.checks import Array, finite_array, finite_number
 from ..core.errors import InputError
+from .linearisation import floor_of
 from .matrices import symmetric
 
 METHODS = ("schur", "paper")
@@ -29,5 +30,5 @@ def checked_loading(loading: float) -> float:
 def loaded(samples: Array, loading: float, reference: Array) -> Array:
     """A copy of `samples` with `loading` times ‖reference[0]‖₂ added to the diagonal of sample 0."""
     copy = samples.copy()
-    copy[0] += loading * np.linalg.norm(reference[0], 2) * np.eye(samples.shape[-1])
+    copy[0] += floor_of(reference, loading) * np.eye(samples.shape[-1])
     return copy

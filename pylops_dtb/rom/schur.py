@@ -53,20 +53,11 @@ class Reflections:
         return Reflections(self.coefficients[index], self.kappa[index], self.largest[index])
 
 
-def peel(down: Array, up: Array) -> Array:
-    """The reflection coefficients K of the layers that turn the wave `down` into the wave `up`.
-
-    Both waves and the result are shaped ``(..., count, m, m)``.
-    """
-    found = reflections(down, up)
-    passed = np.count_nonzero(found.largest < 1, axis=-1).min()
-    if passed < up.shape[-3]:
-        raise NotPassiveError(int(passed) + 1)
-    return found.coefficients
-
-
 def reflections(down: Array, up: Array) -> Reflections:
-    """Like `peel`, but a member of the batch that is not passive is marked and the others go on."""
+    """The layers that turn the wave `down` into the wave `up`, both shaped ``(..., count, m, m)``.
+
+    A member of the batch that is not passive is marked, and the others go on.
+    """
     shape = up.shape
     count, m = shape[-3:-1]
     down, up = (wave.reshape(-1, count, m, m) for wave in (np.broadcast_to(down, shape), up))

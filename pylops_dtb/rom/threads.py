@@ -4,13 +4,10 @@ import os
 import threading
 from collections.abc import Callable, Iterator
 from contextlib import ExitStack, contextmanager
-from functools import cache
 from operator import call
 from typing import Any
 
-from threadpoolctl import ThreadpoolController
-
-from ..core.jobs import map_jobs
+from ..core.jobs import blas_pools, map_jobs
 
 # Below the first order Python's lock makes threads wait on each other; from the second on BLAS scales well.
 _SIDE_BY_SIDE = range(24, 160)
@@ -23,11 +20,6 @@ class _Limit:
 
     users = 0
     undo = ExitStack()
-
-
-@cache
-def _blas() -> Any:
-    return ThreadpoolController().select(user_api="blas")
 
 
 def _after_fork() -> None:
@@ -47,7 +39,7 @@ def blas_for(order: int) -> Iterator[None]:
         return
     with _lock:
         if not _Limit.users:
-            _Limit.undo.enter_context(_blas().limit(limits=1))
+            _Limit.undo.enter_context(blas_pools().limit(limits=1))
         _Limit.users += 1
     try:
         yield

@@ -66,7 +66,7 @@ def test_omp_num_threads_sets_the_default(monkeypatch):
 
 def test_a_missing_extra_is_named(monkeypatch):
     monkeypatch.setitem(sys.modules, "mpi4py", None)
-    with pytest.raises(SetupError, match=r"pylops-dtb\[mpi\]"), use_mpi():
+    with pytest.raises(SetupError, match=r'pip install "\.\[mpi\]"'), use_mpi():
         pass
 
 

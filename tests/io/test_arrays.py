@@ -9,7 +9,7 @@ import pytest
 from scipy.io import loadmat, savemat
 from support.matlab_files import half_matrix, save_version_73
 
-from pylops_dtb import InputError, io
+from pylops_dtb import DataWarning, InputError, io
 
 RECORDS = np.random.default_rng(0).integers(-99, 99, (4, 4, 9))
 
@@ -139,3 +139,15 @@ def test_a_matlab_file_of_another_layout(tmp_path):
     savemat(tmp_path / "in.mat", {"fmc": RECORDS})
     with pytest.raises(InputError, match="Its variables are 'fmc'"):
         io.read(tmp_path / "in.mat")
+
+
+def test_a_reference_with_no_positions_is_doubted_if_the_data_were_sorted(tmp_path):
+    np.save(tmp_path / "reference.npy", RECORDS)
+
+    def matched(x):
+        np.savez(tmp_path / "data.npz", data=RECORDS, dt=0.004, sensors=[x, [0] * 4])
+        return io.match(io.arrange(io.read(tmp_path / "data.npz")), io.read(tmp_path / "reference.npy"))
+
+    np.testing.assert_array_equal(matched([0, 10, 20, 30]).records(), RECORDS)
+    with pytest.warns(DataWarning, match="sorted by rising x"):
+        matched([30, 20, 10, 0])

@@ -143,3 +143,14 @@ def test_wrong_logs(tmp_path, options, cause):
 def test_a_log_that_stops_early_is_a_doubt(tmp_path):
     with pytest.warns(DataWarning, match="should stop at depth 120"):
         io.read_model(log(tmp_path, edit=lambda text: text.partition("115.0")[0]))
+
+
+def test_velocity_and_density_must_start_at_one_place(tmp_path):
+    vp, rho, bare = (tmp_path / name for name in ("vp.sgy", "rho.sgy", "rho.npy"))
+    io.write_image(vp, SPEED, Model(SPEED, 1, (10, 5), (100, 0)))
+    io.write_image(rho, SPEED, Model(SPEED, 1, (10, 5), (140, 0)))
+    with pytest.raises(InputError, match=r"starts at \(100, 0\) m, but .* at \(140, 0\) m"):
+        io.read_model(vp, rho)
+    assert io.read_model(vp, rho, origin=(140, 0)).origin == (140, 0)
+    np.save(bare, SPEED)
+    assert io.read_model(vp, bare).origin == (100, 0)

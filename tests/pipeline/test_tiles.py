@@ -14,8 +14,8 @@ from hypothesis import strategies as st
 
 from pylops_dtb import InputError, Report, Settings
 from pylops_dtb.core.jobs import checkpoint
+from pylops_dtb.core.mapped import release
 from pylops_dtb.pipeline import tiled
-from pylops_dtb.pipeline.mapped import release
 from pylops_dtb.pipeline.piece import Piece
 from pylops_dtb.pipeline.tiles import Tiling
 

@@ -6,7 +6,7 @@ from support.even import band_limited, goupillaud, lattice_samples, misfit, moda
 
 from pylops_dtb.rom.linearisation import Linearisation, find_layers, floor_of, try_layers
 from pylops_dtb.rom.matrices import matrix_function
-from pylops_dtb.rom.schur import NotPassiveError, peel
+from pylops_dtb.rom.schur import NotPassiveError, reflections
 
 
 def impedances(count, seed=0):
@@ -23,7 +23,7 @@ def test_layers_of_a_trace_are_the_interfaces():
 def test_peel_strips_a_response_that_has_no_surface():
     z = impedances(50)
     response = 4 * goupillaud(z, surface=0.0)[1:]
-    found = peel(np.eye(49, 1)[:, :, None], response)
+    found = reflections(np.eye(49, 1)[:, :, None], response).coefficients
     assert np.allclose(found.ravel(), np.diff(z) / (z[1:] + z[:-1]), rtol=0, atol=1e-12)
 
 
