@@ -53,7 +53,8 @@ class Refinement:
     doubts: tuple[str, ...]
 
     def __repr__(self) -> str:
-        return f"Refinement(shape={self.born.shape}, rounds={len(self.misfit) - 1}, misfit={min(self.misfit):.3g})"
+        rounds, least = len(self.misfit) - 1, min(self.misfit)
+        return f"Refinement(shape={self.born.shape}, rounds={rounds}, misfit={least:.3g})"
 
 
 def refine(
@@ -114,7 +115,7 @@ def refine(
     What the model cannot explain thus stays in :math:`B` as the transform left it.
     """
     check_experiment(background, survey)
-    whole_number(rounds, "rounds", 1), whole_number(niter, "niter", 1)
+    rounds, niter = whole_number(rounds, "rounds", 1), whole_number(niter, "niter", 1)
     if memory is not None:
         positive_number(memory, "memory")
     records = _checked_records(data, survey)
@@ -123,7 +124,7 @@ def refine(
         result = dtb.transform(records, settings)
         twin = Twin(dtb, records, result, background, survey, direct, workers)
         operator = BornWithVelocity(twin.background, twin.survey, memory=memory, workers=workers)
-    observed = result.born / twin.gain
+    observed = twin.observed
     best, history = Round(np.zeros(operator.dims), np.zeros(survey.shape), observed, 1.0), [1.0]
     steps = islice(defect_correction(observed, twin.unexplained, operator, niter), rounds)
     for this in tqdm(steps, total=rounds, desc="Refining", delay=2, leave=False, disable=None):
@@ -164,11 +165,11 @@ def _beyond_noise(misfit: float, settings: Settings) -> float:
 def _significant(born: Array, observed: Array, direct: Array, period: float) -> Array:
     """The Born data, faded out where they are smaller than their own uncertainty.
 
-    A correction is good to about half its size. A direct wave is subtracted to about 1 %; the cap on that
-    term spares the echoes of a medium in which all of them are as faint.
+    What is left between the primaries is about as large as the correction there. A direct wave is
+    subtracted to about 1 %; the cap on that term spares a medium whose echoes are all as faint.
     """
     power = local_power(born, period)
-    doubt = local_power(born - observed, period) / 4
+    doubt = local_power(born - observed, period) / 2
     doubt += np.minimum(1e-4 * local_power(direct, period), 0.02 * power.mean())
     return born * np.divide(power, np.hypot(power, doubt), out=np.zeros(born.shape), where=power > 0) ** 2
 
@@ -176,8 +177,8 @@ def _significant(born: Array, observed: Array, direct: Array, period: float) -> 
 def _cannot_fit(misfit: float, kept: bool) -> str:
     outcome = "are only partly corrected" if kept else "are those of the transform alone"
     return (
-        f"No model was found that fits: the best leaves {misfit:.0%} of the transformed data unexplained. The "
-        f"Born data {outcome}, and the impedance is rough. Check that the background's velocity gives the "
-        "echoes' travel times and that its grid holds the reflectors; leave out offsets past the critical "
-        "angle."
+        f"No model was found that fits: the best leaves {misfit:.0%} of the transformed data unexplained. "
+        f"The Born data {outcome}, and the impedance is rough. Check that the background's velocity "
+        "gives the echoes' travel times and that its grid holds the reflectors; leave out offsets past the "
+        "critical angle."
     )

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
+from itertools import count
 
 import numpy as np
 from numpy.linalg import norm
@@ -16,8 +17,8 @@ _FLATNESS = (10.0, 6.0, 3.0, 2.0, 1.5)
 _POOR = 0.15  # A fit that leaves more than this needs every dip at once.
 _SUSPECT = 0.05  # A fit that leaves more than this may lack a velocity contrast.
 _CLEARLY = 0.7  # What velocity must leave of the residual that impedance alone leaves.
-_SETTLED = 0.01  # A change of the Born data that is not worth another round.
-_STALLED = 0.9
+_SETTLED = 0.005  # A change of the Born data that is not worth another round.
+_STALLED = 0.9  # Of the last round's misfit.
 _LARGEST = 4.0  # Of δq. Nodes that the waves barely reach must not wreck the modelling.
 
 
@@ -46,7 +47,7 @@ def defect_correction(
     """
     size = float(norm(observed))
     last = Round(np.zeros(operator.dims), np.zeros(observed.shape), observed, 1.0)
-    for number in range(np.iinfo(int).max if size else 0):
+    for number in count() if size else ():
         contrast, linear = _fit(operator, last, number, niter)
         residual = unexplained(contrast[0])
         if contrast[1].any():

@@ -32,6 +32,8 @@ class Twin:
         Data over modelled records, for each trace.
     heard : numpy.ndarray
         The mute, from 0 to 1.
+    observed : numpy.ndarray
+        The transformed data in the units of the modelling, without the near field.
     period : float
         The wavelet's middle period, in samples.
     """
@@ -53,6 +55,8 @@ class Twin:
         self.direct = self._modelled(np.zeros(1))
         self.gain = _gains(result, self.direct)[..., None]
         self.heard = Measured(data, self._live, np.zeros(1, bool), direct).heard(self.period)
+        self._far = _far_field(self.background, self.survey)
+        self.observed = self._far * result.born / self.gain
 
     def model(self, dq: Array) -> Model:
         """The fitted background with a change of ln(impedance)."""
@@ -73,7 +77,7 @@ class Twin:
             except InputError:  # The data's loading is the least that served them. Both get a larger one.
                 modelled = self._dtb.transform(record, replace(self._result.settings, loading=None))
                 self._result = self._dtb.transform(self._data, modelled.settings)
-        return (self._result.born - modelled.born) / self.gain
+        return self._far * (self._result.born - modelled.born) / self.gain
 
     def _modelled(self, dq: Array) -> Array:
         with without_doubts():
@@ -101,6 +105,17 @@ def _as_fitted(background: Model, survey: Survey, settings: Settings) -> tuple[M
         t0=survey.t0,
         wavcenter=survey.wavcenter + len(taps) // 2,
     )
+
+
+def _far_field(background: Model, survey: Survey) -> Array:
+    """Zero within three cells of a source while it acts, and else one. No grid gets that field right."""
+    receivers = survey.receivers.reshape(survey.ndim, -1, survey.shape[1])
+    cells = np.linalg.norm((receivers - survey.sensors[:, :, None]).T / background.spacing, axis=-1).T
+    strength = np.cumsum(abs(survey.wav))
+    clock = survey.dt * (np.arange(len(strength)) - survey.wavcenter)
+    spent = np.interp(survey.times, clock, strength / strength[-1])
+    near = (cells < 3) & (cells.max() >= 3)  # With no other traces, these must serve.
+    return np.where(near[..., None], np.clip((spent - 0.98) / 0.02, 0, 1), 1)
 
 
 def _gains(result: Result, direct: Array) -> Array:
