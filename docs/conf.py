@@ -37,7 +37,24 @@ html_css_files = ["site.css"]
 html_copy_source = False
 
 # From the simplest to the most involved. The star stands for any script that is not listed.
-GALLERY = ["plot_trace.py", "plot_array.py", "plot_migration.py", "*"]
+GALLERY = [
+    "plot_trace.py",
+    "plot_array.py",
+    "plot_migration.py",
+    "plot_devito.py",
+    "plot_kirchhoff.py",
+    "plot_solvers.py",
+    "plot_poststack.py",
+    "plot_imperfect.py",
+    "plot_marine_line.py",
+    "plot_ultrasound.py",
+    "plot_refine.py",
+    "plot_waveform_inversion.py",
+    "plot_long_line.py",
+    "plot_paper_layers.py",
+    "plot_paper_inclusions.py",
+    "plot_paper_wrong_velocity.py",
+]
 
 sphinx_gallery_conf = {
     "examples_dirs": "../examples",

@@ -5,7 +5,7 @@ Kirchhoff migration with PyLops' LSM
 Two added lines take an ``LSM`` script from raw marine records to reflection coefficients. One removes the
 multiples. The other gives ``Kirchhoff`` the wavelet, the amplitudes and the ghosts of the records.
 
-Install ``pylops-dtb[kirchhoff]`` first: without Numba, ``Kirchhoff`` is a loop in Python.
+Install the ``kirchhoff`` extra first: without Numba, ``Kirchhoff`` is a loop in Python.
 """
 
 # %%

@@ -150,7 +150,7 @@ def _mean_slowness(model: Model, sensor: Array, speed: float) -> Array | float:
         from skfmm import travel_time
     except ImportError:
         raise SetupError(
-            'Traveltimes in a velocity that varies need scikit-fmm: pip install "pylops-dtb[kirchhoff]".'
+            'Traveltimes in a velocity that varies need scikit-fmm. In a clone: pip install ".[kirchhoff]".'
         ) from None
     pads = [(_MARGIN, _MARGIN)] * model.ndim
     pads[-1] = (_MARGIN + max(int((model.origin[-1] - sensor[-1]) / model.spacing[-1]), 0), _MARGIN)

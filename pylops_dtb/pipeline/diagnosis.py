@@ -27,10 +27,11 @@ def diagnose(
         + f"; τ = {seconds(tau)}, loading {solution.loading:g}."
     )
     times = step_times(anchor, solution.step, len(solution.largest) + 1, setup)
+    audible = abs(clean).max() > 1e-4 * abs(background.direct).max()
     doubts = (
         sparse_sensors(anchor.echoes, clean, setup) if len(clean) > 2 else None,
         too_short(anchor, setup),
-        _drowned(noise, setup.direct) or _heavy(solution.needed, noise),
+        (_drowned(noise, setup.direct) if audible else None) or _heavy(solution.needed, noise),
         _wrong_surface(solution, anchor, clean, setup.surface),
     )
     return Report(

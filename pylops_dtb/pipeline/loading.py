@@ -9,7 +9,7 @@ from .kernel import Kernel, Trial
 LADDER = (1e-5, 1e-4, 1e-3, 1e-2, 3e-2, 0.1, 0.3, 1.0, 3.0)
 WORTH_DB = 0.1
 _STRONGER = (1e-2, 0.1)
-_CLEAR = 0.995  # Nearer to 1, artanh magnifies every error in a reflection coefficient.
+CLEAR = 0.995  # Nearer to 1, artanh magnifies every error in a reflection coefficient.
 
 
 def least_trial(kernel: Kernel, records: Array, ladder: tuple[float, ...] = LADDER) -> Trial:
@@ -19,7 +19,7 @@ def least_trial(kernel: Kernel, records: Array, ladder: tuple[float, ...] = LADD
         ladder = tuple(loading for loading in ladder if loading >= 1e-2)
     trial = kernel.trial(records, ladder[0])
     for loading in ladder[1:]:
-        again = np.flatnonzero((trial.failed_at >= 0) | ~(trial.largest.max(axis=-1) < _CLEAR))
+        again = np.flatnonzero((trial.failed_at >= 0) | ~(trial.largest.max(axis=-1) < CLEAR))
         if not again.size:
             break
         trial.put(again, kernel.trial(records[again], loading), np.ones(len(again), bool))

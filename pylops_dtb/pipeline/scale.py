@@ -8,7 +8,7 @@ from scipy.optimize import minimize_scalar
 
 from ..core.checks import Array
 from ..core.errors import InputError
-from ..records.clutter import clutter
+from ..records.clutter import clutter, quiet_share
 from .kernel import Kernel
 from .loading import LADDER, least_trial
 from .report import Notes
@@ -43,7 +43,7 @@ def gain_from_multiples(
         min(scales, key=lambda u: level(plain + (u**2 * second if kernel.absorbing else u * first)))
     )
     least = untouched = level(plain)
-    settled = False
+    settled, born = False, plain
     for _ in range(14):
         here = least_trial(kernel, scale * echoes + rest, LADDER[3:7])
         loading, smaller = float(here.loading.max()), scale * (1 - _PROBE)
@@ -70,5 +70,10 @@ def gain_from_multiples(
             f"The gain is a guess: it lowers the clutter by {max(untouched - least, 0):.2f} dB at best, so "
             "the multiples are too weak or too tangled to tell it. Give it as Settings(gain=...), or keep "
             "the direct wave."
+        )
+    elif quiet_share(born, period) < 0.1:
+        notes.doubts.append(
+            "The gain is a guess: the echoes are too dense to leave quiet stretches, and only those tell it. "
+            "It may be twice too high. Give it as Settings(gain=...), or keep the direct wave."
         )
     return float(1 / scale)

@@ -6,6 +6,7 @@ import numpy as np
 
 from ..core.checks import Array
 from ..core.errors import InputError
+from ..core.survey import FEWEST_PLACES
 from ..core.wavelet import band
 from .cost import SMALLEST
 from .tiles import Tiling
@@ -85,7 +86,7 @@ def find_spread(sensors: Array, receivers: Array, velocity: float, wav: Array, d
     top = band(wav, dt, 0.1)[1]
     half = velocity / (2 * top)
     for name, count in (("shot", len(np.unique(sensors[0]))), ("channel", nr if steps["channel"] else 1)):
-        if count < 4:
+        if count < FEWEST_PLACES:
             raise InputError(
                 f"The line has {name}s at only {count} places. A multiple is predicted from the shots and "
                 f"channels at its bounce points, so {name}s are needed all along the line, at most "

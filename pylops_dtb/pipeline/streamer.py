@@ -6,7 +6,6 @@ changes is brought back to the places where the traces were recorded.
 
 from collections.abc import Sequence
 from dataclasses import replace
-from math import prod
 from threading import Lock
 from typing import Any
 
@@ -60,11 +59,7 @@ class StreamerTransform(TiledEngine):
     def run(self, data: Array, settings: Settings) -> Result:
         # The multiples are told from the primaries at the stations, where no trace is missing or astray.
         names = "born", "scattered", "reference", "multiples"
-        dtype = data.dtype if data.dtype.kind == "f" else np.dtype(float)
-        held = len(names) * prod(self.shape) * dtype.itemsize
-        self._workers(held)
-        arrays: dict[str, Any] = {name: np.zeros(self.shape, dtype) for name in names}
-        settings, report = self.write(data, settings, arrays, held=held)
+        arrays, (settings, report) = self._in_memory(data, settings, names)
         return Result(separated=arrays.pop("multiples"), **arrays, settings=settings, report=report)
 
     def transform_tile(self, tile: Tile, data: Array, settings: Settings, names: Sequence[str]) -> Piece:

@@ -19,6 +19,7 @@ from ..core.memory import available_memory
 from .checkpoint import Checkpoint
 from .cost import Cost, line_cost, pilot_count, refusal, tile_memory
 from .engine import Engine
+from .loading import CLEAR
 from .output import check_apart
 from .piece import Piece, ReportMerger
 from .report import Report, runs
@@ -27,8 +28,6 @@ from .settings import Settings
 from .tiles import Tile, Tiling
 
 Folder = str | os.PathLike[str] | None
-
-_CLEAR = 0.995  # Nearer to 1, a reflection coefficient shows that the line's loading is too small here.
 
 
 class Outcome(NamedTuple):
@@ -71,12 +70,17 @@ class TiledEngine(Engine):
         return True
 
     def run(self, data: Array, settings: Settings) -> Result:
-        names, dtype = ("born", "scattered", "reference"), result_type(data)
+        arrays, (settings, report) = self._in_memory(data, settings, ("born", "scattered", "reference"))
+        return Result(**arrays, settings=settings, report=report, order=self.order)
+
+    def _in_memory(
+        self, data: Array, settings: Settings, names: Sequence[str]
+    ) -> tuple[dict[str, Any], Outcome]:
+        dtype = result_type(data)
         held = len(names) * prod(self.shape) * dtype.itemsize
         self._workers(held)
         arrays: dict[str, Any] = {name: np.zeros(self.shape, dtype) for name in names}
-        settings, report = self.write(data, settings, arrays, held=held)
-        return Result(**arrays, settings=settings, report=report, order=self.order)
+        return arrays, self.write(data, settings, arrays, held=held)
 
     def write(
         self,
@@ -177,7 +181,7 @@ class TiledEngine(Engine):
             piece = attempt(settings)
         except InputError:  # If the loading was not the cause, it comes again.
             return attempt(replace(settings, loading=None))
-        if piece.report.reflection.max() < _CLEAR:
+        if piece.report.reflection.max() < CLEAR:
             return piece
         return max(piece, attempt(replace(settings, loading=None)), key=lambda p: _loading(p.settings))
 

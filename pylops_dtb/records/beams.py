@@ -12,7 +12,7 @@ from scipy.linalg import toeplitz
 from scipy.ndimage import uniform_filter1d
 
 from ..core.checks import Array
-from .ringdown import ramp
+from .taper import ramp
 
 _KEPT, _MOST = 0.99, 48  # The share of the energy that the beams hold, and their greatest number.
 _STEEPEST = np.radians(10)  # A plane that dips more sends its multiples past the probe.

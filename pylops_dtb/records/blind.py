@@ -6,6 +6,7 @@ from scipy.interpolate import make_interp_spline
 from ..core.checks import Array
 from ..core.errors import InputError
 from .pulse import support
+from .taper import ramp
 
 
 def estimated_wavelet(reference: Array, surface: str) -> Array:
@@ -34,7 +35,7 @@ def estimated_wavelet(reference: Array, surface: str) -> Array:
     end = last + (last - first) // 2
     if (near[end:] ** 2).sum() > 1e-2 * (near**2).sum():
         raise InputError(f"The sensors are too far apart to tell the wavelet from the direct wave. {cure}")
-    return near * np.cos(np.pi / 2 * np.clip((times - end) / (last - first + 1), 0, 1)) ** 2
+    return near * (1 - ramp((times - end) / (last - first + 1)))
 
 
 def _response(reference: Array, energy: Array) -> Array:

@@ -20,3 +20,11 @@ def clutter(records: Array, like: Array, period: float) -> Array:
     """
     floor = 1e-3 * np.mean(like**2, axis=(-3, -2, -1), keepdims=True) + 1e-300
     return 10 * np.log10(1 + local_power(records, period) / floor).mean(axis=(-3, -2, -1))
+
+
+def quiet_share(records: Array, period: float) -> float:
+    """The share of the time, after each trace's first echo, in which little arrives."""
+    power = local_power(records, period)
+    energy = np.cumsum(power, axis=-1)
+    begun = power[energy > 0.05 * energy[..., -1:]]
+    return float(np.mean(begun < 0.03 * begun.mean())) if begun.size else 1.0

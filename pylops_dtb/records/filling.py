@@ -11,6 +11,7 @@ from scipy.spatial import KDTree
 from ..core.checks import Array
 from ..core.jobs import checkpoint
 from .kriging import Spectra, krige
+from .taper import ramp
 from .water import Water
 
 APERTURE = 10  # Stations of offset, past the gap, from which the gap is filled.
@@ -125,7 +126,7 @@ def _near_offsets(gathers: Array, offsets: Array, wanted: Array, first: float, w
     spectra = Spectra(gathers.shape[-1], water.highest)
     time = np.maximum(np.arange(spectra.nt) - water.peak, 1e-3)
     # What arrives with the direct wave would be stretched over all early times.
-    mute = np.sin(np.pi / 2 * np.clip(time / water.period - 0.5, 0, 1)) ** 2
+    mute = ramp(time / water.period - 0.5)
     flat = [
         mute * _moved(gather, time, np.hypot(time, offset * water.slowness), water)
         for gather, offset in zip(gathers, offsets, strict=True)

@@ -9,6 +9,7 @@ from ..core.memory import require_memory
 from ..rom.matrices import symmetric
 from .background import Background
 from .pulse import PulseFilter, support
+from .taper import ramp
 
 
 class Folding:
@@ -45,10 +46,8 @@ class Folding:
         self._forward = forward[:, lead:]
         self.reference = symmetric(_to_samples(background.records, forward))
         first, last = support(background.placed, 3e-3)
-        rise = np.clip((np.arange(lead, nt) - last) / max((last - first) / 4, 1), 0, 1)
-        m = len(background.records)
-        own = (np.eye(m, dtype=bool) & (m > 1))[..., None]
-        self._passes = np.where(own, np.sin(np.pi / 2 * rise) ** 2, 1).astype(np.float32)
+        rise = ramp((np.arange(lead, nt) - last) / max((last - first) / 4, 1))
+        self._passes = rise if len(background.records) > 1 else np.ones(1)
 
     def fold(self, records: Array) -> Array:
         """Records ``(..., m, m, nt)`` as even samples ``(..., count, m, m)``."""
@@ -61,7 +60,7 @@ class Folding:
     def unseen(self, records: Array, samples: Array) -> Array:
         """What the even `samples` of `records` do not hold: whatever lies outside the band or past the end.
 
-        At zero offset it is dropped while the source acts: no two solvers agree on the near field.
+        In an array it is dropped while the source acts: no two solvers agree on the near field.
         """
         return (records - self.unfold(samples)) * self._passes
 

@@ -11,17 +11,13 @@ from scipy.ndimage import uniform_filter1d
 
 from ..core.checks import Array
 from .clutter import local_power
+from .taper import ramp
 
 _LONGEST = 12  # Periods by which the probe and the instrument may hold a pulse up.
 _RISE = 4.0  # Ringing only dies away. Power that rises by this factor is an echo.
 _HARMLESS = 1e-3  # Ringing this far below the strongest echo, in power, predicts nothing.
 _PULSE = 3  # Periods from the peak of a wave along the face to its end.
 _SLOWEST = 0.45  # The speed of surface waves over that of sound is a little more than this in most solids.
-
-
-def ramp(x: Array) -> Array:
-    """Zero up to 0, one from 1 on, and smooth in between."""
-    return np.sin(np.pi / 2 * np.clip(x, 0, 1)) ** 2
 
 
 def middle_period(capture: Array) -> float:

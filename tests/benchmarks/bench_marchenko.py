@@ -4,7 +4,7 @@ Both see the same flat layers with no surface, each in the form that suits it. M
 response to dipole sources. The transform gets the pressure from monopoles, with its wavelet. Each is scored
 on the middle shot, against the primaries of its own input.
 
-Needs ``pip install "pylops-dtb[benchmark]"``.
+Needs ``pip install ".[benchmark]"``.
 """
 
 import time

@@ -140,8 +140,11 @@ def test_no_direct_wave(direct, data):
         DEEP.operator(direct=direct) @ DEEP.data
 
 
-def test_a_gain_that_no_multiple_tells_is_doubted():
-    case = layered((1,) * 20 + (1.3,), 8)
+DENSE = np.exp(np.r_[np.zeros(5), 0.25 * np.random.default_rng(0).standard_normal(60)])
+
+
+@pytest.mark.parametrize("case", [layered((1,) * 20 + (1.3,), 8), layered(DENSE, 1, nt=400)])
+def test_a_gain_that_no_multiple_tells_is_doubted(case):
     with pytest.warns(DataWarning) as caught:
         case.operator(direct="subtracted") @ case.scattered
     assert any("gain is a guess" in str(warning.message) for warning in caught)
