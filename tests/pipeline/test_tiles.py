@@ -127,7 +127,10 @@ def test_reports_merge():
 
 
 @pytest.mark.parametrize("threads", [1, 2])
-def test_ctrl_c_stops_a_tile_and_the_run_goes_on_from_there(tmp_path, monkeypatch, threads):
+def test_ctrl_c_stops_a_tile_and_the_run_goes_on_from_there(tmp_path, monkeypatch, request, threads):
+    # A process that was started in the background inherits a deaf ear to Ctrl-C.
+    inherited = signal.signal(signal.SIGINT, signal.default_int_handler)
+    request.addfinalizer(lambda: signal.signal(signal.SIGINT, inherited))
     monkeypatch.setattr(tiled, "worker_count", lambda: threads)
     ran_out = threading.Event()
 
