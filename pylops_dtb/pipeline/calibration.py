@@ -15,7 +15,7 @@ from .settings import Settings
 from .setup import Setup
 
 NEAR = 0.03  # A misfit below this is no reason to suspect the wavelet.
-_EXACT = 3e-3  # A misfit below this leaves nothing to look for.
+_EXACT = 1e-3  # A misfit below this leaves nothing to look for.
 _DOUBTFUL, _HOPELESS = 0.1, 0.6
 _POINT = ' A 2-D line shot with point sources needs spreading="point".'
 
@@ -135,7 +135,7 @@ def _shaped(matcher: Matcher, start: Match, velocity: bool) -> Match:
     fits = []
     for periods in (0.75, 1.5, 3.5):
         fits.append(matcher.fit(start, velocity, periods))
-        if fits[-1].misfit < _EXACT / 10:
+        if fits[-1].misfit < _EXACT / 3:
             break
     least = min(fit.misfit for fit in fits)
     return next(fit for fit in fits if fit.misfit <= 1.3 * least)
