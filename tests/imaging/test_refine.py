@@ -77,9 +77,9 @@ def test_it_models_with_the_fitted_velocity_and_wavelet(change):
 
 @pytest.mark.parametrize("direct", ["subtracted", "muted"])
 def test_records_with_no_direct_wave(direct):
-    case = layered((1, 1, *SLAB), M, nt=185)
+    case = layered((1, 1, 1, *SLAB), M, nt=185)
     offsets = 20 * abs(np.subtract.outer(np.arange(M), np.arange(M)))[..., None]
-    heard = DT * np.arange(185) > 0.18 + offsets / 3000 if direct == "muted" else 1
+    heard = DT * np.arange(185) > 0.17 + offsets / 2000 if direct == "muted" else 1
     data = heard * case.data if direct == "muted" else case.scattered
     case = replace(case, born=heard * case.born)
     survey, settings = (
