@@ -23,7 +23,8 @@ def suits_other_surface(
     period, absorbing = anchor.background.period, surface == "absorbing"
     before = clutter(records, records, period)
     own = clutter(born, records, period) - before
-    suspects = np.flatnonzero(absorbing | (own > 0.15))
+    change, size = ((x**2).sum(axis=(1, 2, 3)) for x in (born - records, records))
+    suspects = np.flatnonzero(absorbing | (own > 0.15) & (change > 0.02**2 * size))
     suits = np.zeros(len(records), bool)
     if suspects.size:
         kernel = anchor.kernel(*sampling, "rigid" if absorbing else "absorbing")

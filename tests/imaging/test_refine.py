@@ -131,8 +131,6 @@ def test_it_warns_and_keeps_the_transform_where_no_model_fits():
     assert len(result.doubts) == 1 and len(result.misfit) < 4
 
 
-# With no multiples to go by, the transform may doubt the surface. Only the amplitudes are at stake here.
-@pytest.mark.filterwarnings("ignore:The multiples of a rigid surface")
 def test_faint_echoes_under_the_direct_wave_are_kept():
     dq = 1e-3 * np.broadcast_to(step(BACKGROUND.axes[1], 90), BACKGROUND.shape)
     data = simulate(perturbed(BACKGROUND, dq), line())
