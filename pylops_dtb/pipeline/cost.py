@@ -12,10 +12,10 @@ from ..core.errors import InputError
 from ..records.pulse import nyquist_step
 
 # Fitted by tests/benchmarks/bench_lines.py, which prints these four lines.
-WORK = (8170000.0, 6.64, 0.0, 13500.0, 25.2)
-BYTES = (701.0, 122.0, 50.5)
-FRESH = 2.1
-SEARCH = 3.4
+WORK = (7920000.0, 0.128, 322.0, 10700.0, 32.5)
+BYTES = (716.0, 134.0, 36.3)
+FRESH = 2.0
+SEARCH = 3.6
 # BYTES weighs `memory_terms`. WORK weighs `work_terms`, in operations of a matrix product, for a run at given
 # settings about a cached ROM. One that builds the reference's ROM takes FRESH times as long, and one that
 # also chooses its settings takes SEARCH times as long.

@@ -1,5 +1,6 @@
 """The transform on even samples, against one dense Cholesky factorisation and against itself."""
 
+import ctypes
 import gc
 import resource
 import sys
@@ -118,6 +119,8 @@ def repeated_calls(count=100, m=32):
         for _ in range(calls):
             data_to_born(data, reference)
         gc.collect()
+        # glibc keeps freed pages for each thread, which moves the figure by a tenth either way.
+        getattr(ctypes.CDLL(None), "malloc_trim", int)(0)
         return psutil.Process().memory_info().rss
 
     before = held_after(10)
