@@ -16,7 +16,7 @@ from .setup import Setup
 
 NEAR = 0.03  # A misfit below this is no reason to suspect the wavelet.
 _EXACT = 1e-3  # A misfit below this leaves nothing to look for.
-_DOUBTFUL, _HOPELESS = 0.1, 0.6
+_DOUBTFUL, _TANGLED, _HOPELESS = 0.1, 0.3, 0.6
 _POINT = ' A 2-D line shot with point sources needs spreading="point".'
 
 
@@ -41,6 +41,11 @@ def calibrate(
         match = _matched(Matcher(data, background, _apart(known)), match, velocity, margin)
         direct = _direct(background, match)
         gain, left, edge = _gains(data, direct, known, period, settings, stations=len(data) > 2)
+    if has_offsets and edge <= _DOUBTFUL and left > _TANGLED:
+        notes.doubts.append(
+            f"Echoes of {left:.0%} of the direct wave arrive along with it, from right under the sensors. The "
+            "nearest traces cannot tell them from the near field. Put that layer into the background."
+        )
     left = min(left, edge)
     if left > _HOPELESS or _share(gain_on_traces(gain, data.shape) * direct, data, known) < 1e-2:
         raise _no_direct_wave(data, background.direct)

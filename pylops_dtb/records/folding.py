@@ -47,7 +47,7 @@ class Folding:
         self.reference = symmetric(_to_samples(background.records, forward))
         first, last = support(background.placed, 3e-3)
         rise = ramp((np.arange(lead, nt) - last) / max((last - first) / 4, 1))
-        self._passes = rise if len(background.records) > 1 else np.ones(1)
+        self._passes = np.where(_close(background.records)[..., None], rise.astype(np.float32), 1)
 
     def fold(self, records: Array) -> Array:
         """Records ``(..., m, m, nt)`` as even samples ``(..., count, m, m)``."""
@@ -60,7 +60,7 @@ class Folding:
     def unseen(self, records: Array, samples: Array) -> Array:
         """What the even `samples` of `records` do not hold: whatever lies outside the band or past the end.
 
-        In an array it is dropped while the source acts: no two solvers agree on the near field.
+        Next to the source it is dropped while the source acts: no two solvers agree on the near field.
         """
         return (records - self.unfold(samples)) * self._passes
 
@@ -81,6 +81,16 @@ class Folding:
         """The adjoint of x → unseen(x, fold(x))."""
         late = records * self._passes
         return late - self.fold_adjoint(self.unfold_adjoint(late))
+
+
+def _close(reference: Array) -> Array:
+    """For each trace of an array, whether its receiver is the source itself or one of its nearest."""
+    own = np.eye(len(reference), dtype=bool)
+    if len(own) == 1:
+        return ~own
+    peaks = abs(reference).max(axis=-1) * ~own
+    nearest = peaks > 0.8 * peaks.max(axis=1, keepdims=True)
+    return own | nearest | nearest.T
 
 
 def _likely_power(wav: Array, pulse: PulseFilter, size: int) -> Array:
