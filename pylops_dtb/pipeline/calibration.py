@@ -43,8 +43,8 @@ def calibrate(
         gain, left, edge = _gains(data, direct, known, period, settings, stations=len(data) > 2)
     if has_offsets and edge <= _DOUBTFUL and left > _TANGLED:
         notes.doubts.append(
-            f"Echoes of {left:.0%} of the direct wave arrive along with it, from right under the sensors. The "
-            "nearest traces cannot tell them from the near field. Put that layer into the background."
+            f"Echoes of {left:.0%} of the direct wave arrive along with it, from right under the sensors. "
+            "The nearest traces cannot tell them from the near field. Put that layer into the background."
         )
     left = min(left, edge)
     if left > _HOPELESS or _share(gain_on_traces(gain, data.shape) * direct, data, known) < 1e-2:

@@ -97,15 +97,16 @@ def test_a_reference_with_another_near_field_does_no_harm():
     assert RIGID.multiples(result.born) < -17
 
 
-def test_a_reflector_right_under_an_array_is_doubted():
-    case = layered((1, 1.8), 12)
+@pytest.mark.parametrize("top", [1, 2])
+def test_a_reflector_right_under_an_array_is_doubted(top):
+    case = layered((1,) * top + (1.8,), 12)
     with pytest.warns(DataWarning, match="right under the sensors"):
         result = case.operator().transform(-2 * case.data)
     assert result.settings.gain == pytest.approx(-2, rel=0.02)
     assert len(result.settings.shaping) == 1
 
 
-@pytest.mark.parametrize(("m", "top"), [(1, 1), (1, 2), (12, 2)])
+@pytest.mark.parametrize(("m", "top"), [(1, 1), (1, 2), (12, 4)])
 def test_an_echo_hard_behind_the_direct_wave_is_not_taken_for_a_gain_or_a_wavelet(m, top):
     case = layered((1,) * top + (1.8,), m)
     result = case.operator().transform(-2 * case.data)
