@@ -7,13 +7,12 @@ from collections.abc import Callable, Generator, Iterator, Sequence
 from concurrent.futures import CancelledError, Future, ThreadPoolExecutor
 from contextlib import closing, contextmanager
 from contextvars import ContextVar, copy_context
-from functools import cache
 from threading import Event
 from typing import Any, TypeVar
 
-from threadpoolctl import ThreadpoolController
 from tqdm import tqdm
 
+from .blas import serial_blas
 from .checks import whole_number
 from .errors import SetupError
 
@@ -130,7 +129,7 @@ def _on_threads(
         return
     stop, pool = Event(), ThreadPoolExecutor(threads)
     waiting: deque[Future[Result]] = deque()
-    with blas_pools().limit(limits=1):
+    with serial_blas():
         try:
             for item in items:
                 waiting.append(pool.submit(copy_context().run, run, item, stop))
@@ -172,11 +171,3 @@ def _portable(error: Exception) -> Exception:
     except Exception:
         return RuntimeError(repr(error))
     return error
-
-
-@cache
-def blas_pools() -> ThreadpoolController:
-    """The thread pools of every BLAS in use. Finding them takes milliseconds, so it is done once."""
-    import scipy.linalg  # noqa: F401  SciPy has its own BLAS, which must be loaded to be found.
-
-    return ThreadpoolController().select(user_api="blas")

@@ -3,7 +3,7 @@
 import numpy as np
 from numpy.typing import ArrayLike
 from pylops import Diagonal, LinearOperator
-from pylops.optimization.basic import cgls
+from pylops.optimization.cls_basic import CGLS
 from scipy.spatial import KDTree
 from tqdm import tqdm
 
@@ -94,15 +94,10 @@ def least_squares(
     residual = records.ravel().astype(float) - (0 if start is None else operator.matvec(image.ravel()))
     system, size = operator @ preconditioner, abs(residual).max() or 1.0
     with tqdm(total=niter, desc="Migration", delay=2, leave=False, disable=None) as bar:
+        solver = CGLS(system)  # Unlike cgls(), the class leaves PyLops' process-wide settings alone.
+        solver.callback = lambda _: bar.update()
         # The solver's tolerance is absolute, and pressures in SI units lie far below its default.
-        update = cgls(
-            system,
-            residual / size,
-            niter=niter,
-            damp=damp and damp * _norm(system),
-            tol=0,
-            callback=lambda _: bar.update(),
-        )[0]
+        update = solver.solve(residual / size, niter=niter, damp=damp and damp * _norm(system), tol=0)[0]
     return image + size * preconditioner.matvec(update.ravel()).reshape(operator.dims)
 
 

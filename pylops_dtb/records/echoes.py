@@ -7,7 +7,7 @@ neither does the hole that a dead trace leaves. None of this needs the sensors' 
 
 import numpy as np
 from pylops import FunctionOperator, Restriction
-from pylops.optimization.basic import cg
+from pylops.optimization.cls_basic import CG
 from scipy.fft import irfft, next_fast_len, rfft
 from scipy.signal.windows import tukey
 
@@ -80,7 +80,8 @@ class EchoSpace:
         def fill(force: Array) -> Array:
             size = np.linalg.norm(force) or 1.0
             system = holes @ penalty @ holes.H
-            return -size * holes.rmatvec(cg(system, force / size, niter=2000, tol=1e-14)[0].ravel())
+            # Not PyLops' cg(): it flips a process-wide switch, which overlapping threads leave flipped.
+            return -size * holes.rmatvec(CG(system).solve(force.ravel() / size, niter=2000, tol=1e-14)[0])
 
         spectra = self._spectra(records).ravel()
         if adjoint:

@@ -127,9 +127,7 @@ def test_it_composes_forwards():
         lambda dtb, y: scipy.sparse.linalg.gmres(dtb, SMALL.scattered.ravel(), maxiter=1),
     ],
 )
-def test_it_stays_out_of_linear_solvers(misuse, request):
-    # PyLops' solvers switch shaped input off for the whole process, and leave it off if they raise.
-    request.addfinalizer(lambda: pylops.set_ndarray_multiplication(True))
+def test_it_stays_out_of_linear_solvers(misuse):
     with pytest.raises(InputError, match="jacobian"):
         misuse(SMALL.operator(), SMALL.data.ravel())
 
