@@ -21,26 +21,36 @@ _POINT = ' A 2-D line shot with point sources needs spreading="point".'
 
 
 def calibrate(
-    data: Array, known: Array, background: Background, setup: Setup, settings: Settings, notes: Notes
+    data: Array,
+    known: Array,
+    background: Background,
+    setup: Setup,
+    settings: Settings,
+    notes: Notes,
+    apart: Array | None = None,
 ) -> Settings:
-    """Fill in the gain, velocity and wavelet from the `known` samples. Refuses data with no direct wave."""
-    period, has_offsets = background.period, len(data) > 1
+    """Fill in the gain, velocity and wavelet from the `known` samples. Refuses data with no direct wave.
+
+    `apart` are those of them outside the near field. By default that is the diagonal, as in a full array.
+    """
+    apart, places = _apart(known) if apart is None else apart, max(data.shape[:2])
+    period, has_offsets = background.period, places > 1
     shaping = UNSHAPED if settings.shaping is None else settings.shaping
     match = Match(settings.velocity_factor or 1.0, shaping, 1)
     direct = _direct(background, match)
-    gain, left, edge = _gains(data, direct, known, period, settings, stations=False)
+    gain, left, edge = _gains(data, direct, known, apart, period, settings, stations=False)
     if left > _EXACT:
         # An echo hard behind the direct wave looks like another wavelet, but it cannot touch the onset. Only
         # the moveout can then tell the two apart, and so the fit must be far better before it is believed.
-        own = known & ~_apart(known) & leading_edge(direct)
+        own = known & ~apart & leading_edge(direct)
         edge = min(edge, float(misfit(data, gain_on_traces(gain, data.shape) * direct, own, period)))
         margin = 0.9 if setup.fit_wavelet else 0.4 if edge > NEAR else 0.05 * has_offsets
         if settings.shaping is not None or not (setup.fit_wavelet or _is_loud(data, direct, period)):
             margin = 0
         velocity = has_offsets and settings.velocity_factor is None
-        match = _matched(Matcher(data, background, _apart(known)), match, velocity, margin)
+        match = _matched(Matcher(data, background, apart), match, velocity, margin)
         direct = _direct(background, match)
-        gain, left, edge = _gains(data, direct, known, period, settings, stations=len(data) > 2)
+        gain, left, edge = _gains(data, direct, known, apart, period, settings, stations=places > 2)
     if has_offsets and edge <= _DOUBTFUL and left > _TANGLED:
         notes.doubts.append(
             f"Echoes of {left:.0%} of the direct wave arrive along with it, from right under the sensors. "
@@ -56,7 +66,7 @@ def calibrate(
 def trace_gains(traces: Array, background: Background, gain: Array | None) -> tuple[Array, Array]:
     """For single traces ``(k, 1, 1, nt)``, the gains that `calibrate` starts from, and their misfits."""
     known = np.ones(traces.shape, bool)
-    gain, left, edge = _one_gain(traces, background.direct, known, background.period, gain)
+    gain, left, edge = _one_gain(traces, background.direct, known, known, background.period, gain)
     return gain, np.minimum(left, edge)
 
 
@@ -67,9 +77,11 @@ def gain_on_traces(gain: float | Array, shape: tuple[int, ...], name: str = "gai
     return np.asarray(gain)[..., None]
 
 
-def refuse_direct_wave(data: Array, known: Array, background: Background, declared: str) -> None:
-    """Refuse a record that holds the direct wave, though it is declared not to."""
-    usable = _apart(known)
+def refuse_direct_wave(
+    data: Array, known: Array, background: Background, declared: str, apart: Array | None = None
+) -> None:
+    """Refuse a record that holds the direct wave, though it is declared not to. See `calibrate`."""
+    usable = _apart(known) if apart is None else apart
     model = overall_gain(data, background.direct, usable, background.period) * background.direct
     if misfit(data, model, usable, background.period) < _DOUBTFUL and _share(model, data, usable) > 0.1:
         raise InputError(f'The data hold their direct wave, yet direct="{declared}" says otherwise. Drop it.')
@@ -86,13 +98,12 @@ def _direct(background: Background, match: Match) -> Array:
 
 
 def _gains(
-    data: Array, direct: Array, known: Array, period: float, settings: Settings, stations: bool
+    data: Array, direct: Array, known: Array, apart: Array, period: float, settings: Settings, stations: bool
 ) -> tuple[float | Array, float, float]:
     """The simplest gains that fit, their misfit, and their misfit on the direct wave's onset alone."""
     given = None if settings.gain is None else gain_on_traces(settings.gain, data.shape)
-    gain, left, edge = _one_gain(data, direct, known, period, given)
+    gain, left, edge = _one_gain(data, direct, known, apart, period, given)
     if stations and given is None and min(left, edge) > _EXACT:
-        apart = _apart(known)
         each = station_gains(data, direct, apart, period)
         less, sharper = (
             misfit(data, each * direct, part, period) for part in (apart, apart & leading_edge(direct))
@@ -103,9 +114,8 @@ def _gains(
 
 
 def _one_gain(
-    data: Array, direct: Array, known: Array, period: float, given: Array | None
+    data: Array, direct: Array, known: Array, apart: Array, period: float, given: Array | None
 ) -> tuple[Array, Array, Array]:
-    apart = _apart(known)
     gain = overall_gain(data, direct, apart, period) if given is None else given
     left = edge = misfit(data, gain * direct, apart, period)
     if (left > _EXACT).any():

@@ -21,7 +21,7 @@ _NEAR_FIELD = 0.1  # Wavelengths from the source, within which no two solvers ag
 
 
 @dataclass(frozen=True, eq=False)
-class Gathers:
+class SplitShots:
     """Some shots of a line, split into direct wave and echoes, and divided by their gain.
 
     Attributes
@@ -48,7 +48,7 @@ class Gathers:
 
 def split(
     data: Array, shots: Array, sea: OpenWater, taps: Array, settings: Settings, notes: Notes
-) -> Gathers:
+) -> SplitShots:
     """Calibrate the gathers `shots` of the record `data` on their direct wave, and take it out."""
     setup, gathers = sea.setup, np.asarray(data[shots], float)
     live = ~dead_traces(gathers)
@@ -68,15 +68,14 @@ def split(
         point, direct, settings = fit.point, fit.direct, fit.settings
     else:
         direct = sea.recorded(shots, point)
-        squared = replace(direct, records=_square(direct.records))
-        refuse_direct_wave(_square(gathers), _square(known), squared, setup.direct)
+        refuse_direct_wave(gathers, known, direct, setup.direct, apart=known)
     direct = adapted(direct, settings)
     gain = np.ones(1) if settings.gain is None else gain_on_traces(settings.gain, gathers.shape)
     model = gain * direct.direct * (settings.gain is not None)
     echoes = record.scattered(model, direct.period, taps) / gain
     loud = np.flatnonzero(abs(direct.placed) > 1e-3 * abs(direct.wav).max())[-1] - direct.lead
     echoes *= ~close | (np.arange(gathers.shape[-1]) > loud + near_field)
-    return Gathers(echoes, direct.filtered(taps), live, record.heard(direct.period), point, settings)
+    return SplitShots(echoes, direct.filtered(taps), live, record.heard(direct.period), point, settings)
 
 
 def adapted(direct: Background, settings: Settings) -> Background:
@@ -113,10 +112,11 @@ def _best_fit(
                 usable = known & _front(adapted(direct, settings), _distances(sea, shots))
                 given = replace(settings, shaping=UNSHAPED if settings.shaping is None else settings.shaping)
             try:
-                fit = _Fit(point, waves(point), _calibrated(data, usable, direct, sea, given, notes), notes)
+                found = calibrate(data, usable, direct, sea.setup, given, notes, apart=usable)
             except InputError as error:
                 refusals.append(error)
                 continue
+            fit = _Fit(point, waves(point), found, notes)
             reshaped = given.shaping is None and np.asarray(fit.settings.shaping).size > 1
             if not notes.doubts and not reshaped:
                 return fit
@@ -148,21 +148,3 @@ def _front(direct: Background, distances: Array) -> Array:
     """The onset of the direct wave on the near channels. In shallow water echoes cover all the rest."""
     late = np.arange(direct.direct.shape[-1]) - Water.of(direct, 1.0).peak - distances
     return (late < -0.4 * direct.period) & (distances <= np.quantile(distances, 0.25))
-
-
-def _calibrated(
-    data: Array, known: Array, direct: Background, sea: OpenWater, settings: Settings, notes: Notes
-) -> Settings:
-    ns, nr, _ = data.shape
-    if isinstance(settings.gain, np.ndarray):
-        settings = replace(settings, gain=_square(settings.gain, 1))
-    squared = replace(direct, records=_square(direct.records))
-    found = calibrate(_square(data), _square(known), squared, sea.setup, settings, notes)
-    return replace(found, gain=found.gain[:ns, :nr]) if isinstance(found.gain, np.ndarray) else found
-
-
-def _square(gathers: Array, value: int = 0) -> Array:
-    """Gathers padded to the shape of a full array."""
-    size = max(gathers.shape[:2])
-    padding = [(0, size - n) for n in gathers.shape[:2]] + [(0, 0)] * (gathers.ndim - 2)
-    return np.pad(gathers, padding, constant_values=value)

@@ -6,7 +6,7 @@ from ..core.checks import Array
 from ..records.filling import at_places, fill
 from ..records.spreading import to_line_source, to_point_source
 from ..records.water import Water, levelled, redatum
-from .gathers import Gathers
+from .gathers import SplitShots
 from .surroundings import OpenWater
 from .tiles import Tile
 
@@ -16,7 +16,7 @@ Traces = tuple[Array, ...]  # The rows and channels of some traces in the gather
 class Passage:
     """From `gathers`, which are the line's `shots`, to the stations of `tile` and back."""
 
-    def __init__(self, sea: OpenWater, gathers: Gathers, shots: Array, tile: Tile) -> None:
+    def __init__(self, sea: OpenWater, gathers: SplitShots, shots: Array, tile: Tile) -> None:
         self.gathers, self._sea, self._shots, self._tile = gathers, sea, shots, tile
         self._sample = sea.sample * (gathers.settings.velocity_factor or 1.0)
         self.water = Water.of(gathers.direct, sea.spread.spacing / self._sample)

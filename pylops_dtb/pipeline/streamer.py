@@ -19,7 +19,7 @@ from ..records.preprocess import impulse_response
 from .array import ArrayTransform
 from .cost import SMALLEST, samples_in_step
 from .filled import LOADINGS, loaded, with_gain
-from .gathers import Gathers, adapted, split
+from .gathers import SplitShots, adapted, split
 from .passage import Passage, Traces
 from .piece import Piece
 from .report import Notes
@@ -126,7 +126,7 @@ class StreamerTransform(TiledEngine):
             )
         return gap
 
-    def _transformed(self, record: Array, start: int, gathers: Gathers, notes: Notes) -> Result:
+    def _transformed(self, record: Array, start: int, gathers: SplitShots, notes: Notes) -> Result:
         """The transform of the echoes at the stations from `start` on."""
         settings = gathers.settings
         shaping = None if settings.shaping is None else settings.shaping.tobytes()
