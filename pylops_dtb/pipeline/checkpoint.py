@@ -2,23 +2,28 @@
 
 ``job.json`` gives the format's version and a SHA-256 of each input. Each tile is one ``.npz`` file of plain
 arrays and JSON text. A file is complete before it gets its name, and nothing is ever unpickled.
+
+`VERSION` alone says which releases can go on from a folder: the package's version plays no part. Raise it
+whenever old tiles would no longer blend with new ones, as when a wrong result is corrected, the tiling
+changes, or an input gets another name or default. A folder of another version is refused and left alone.
 """
 
 import json
 import os
 from collections.abc import Callable, Mapping
-from dataclasses import fields, is_dataclass
+from contextlib import suppress
+from dataclasses import Field, fields, is_dataclass
 from hashlib import sha256
+from numbers import Number
 from pathlib import Path
-from typing import IO, Any
-from uuid import uuid4
-from zipfile import BadZipFile
+from typing import Any
 
 import numpy as np
 from pylops import LinearOperator
 
 from ..core.errors import InputError
 from ..core.mapped import blocks
+from ..io.files import atomic
 from .piece import Piece
 from .report import Report
 from .settings import Settings
@@ -34,7 +39,7 @@ class Checkpoint:
             raise InputError(f"checkpoint must be the path of a folder, not {folder!r}.")
         self._folder = Path(folder)
         prints = {name: fingerprint(value) for name, value in inputs.items()}
-        self._job = fingerprint(tuple(prints.items()))
+        self._job = fingerprint(sorted(prints.items()))
         try:
             self._claim(prints)
         except OSError as error:
@@ -43,12 +48,11 @@ class Checkpoint:
     def piece(self, name: str, compute: Callable[[], Piece]) -> Piece:
         """The piece kept under `name`. If it is missing or damaged, it is computed and kept."""
         path, label = self._folder / f"{name}.npz", f"{self._job} {name}"
-        try:
+        with suppress(Exception):  # A damaged archive may raise any error at all.
             return _read(path, label)
-        except (OSError, ValueError, KeyError, TypeError, EOFError, BadZipFile):
-            pass
         piece = compute()
-        _write_whole(path, lambda file: np.savez(file, **_entries(piece, label)))
+        with atomic(path, force=True) as draft, draft.open("wb") as file:
+            np.savez(file, **_entries(piece, label))
         return piece
 
     def _claim(self, prints: dict[str, str]) -> None:
@@ -59,8 +63,10 @@ class Checkpoint:
         if not path.exists():
             if occupied:
                 raise InputError(f"{self._folder} holds other files. A checkpoint needs a folder of its own.")
-            text = json.dumps({"format": FORMAT, "version": VERSION, "inputs": prints}, indent=1)
-            _write_whole(path, lambda file: file.write(text.encode()))
+            with atomic(path, force=True) as draft:
+                draft.write_text(
+                    json.dumps({"format": FORMAT, "version": VERSION, "inputs": prints}, indent=1)
+                )
         try:
             found = json.loads(path.read_bytes())
             kind = found["format"], found["version"]
@@ -80,12 +86,17 @@ class Checkpoint:
 
 
 def fingerprint(value: Any) -> str:
-    """A SHA-256 of arrays, numbers, text and operators, or of tuples and dataclasses of them."""
+    """A SHA-256 of arrays, numbers, text and operators, or of tuples and dataclasses of them.
+
+    A dataclass counts only by the values that it was given, so it may gain fields that have a default.
+    """
     if isinstance(value, LinearOperator):
-        value = value @ np.random.default_rng(0).standard_normal(value.shape[1])
+        value = value @ np.random.RandomState(0).standard_normal(
+            value.shape[1]
+        )  # NumPy never changes this one.
         value = np.asarray(value, np.float32)  # The last bits differ from one machine to the next.
     if is_dataclass(value):
-        value = tuple((field.name, getattr(value, field.name)) for field in fields(value))
+        value = sorted((f.name, getattr(value, f.name)) for f in fields(value) if _is_given(value, f))
     if isinstance(value, tuple | list):
         return sha256("".join(map(fingerprint, value)).encode()).hexdigest()
     if isinstance(value, np.ndarray) and value.ndim:
@@ -94,6 +105,11 @@ def fingerprint(value: Any) -> str:
             digest.update(np.ascontiguousarray(block).data)
         return digest.hexdigest()
     return sha256(repr(np.asarray(value).tolist()).encode()).hexdigest()
+
+
+def _is_given(owner: Any, field: Field[Any]) -> bool:
+    value = getattr(owner, field.name)
+    return not (isinstance(value, str | Number | None) and value == field.default)
 
 
 def _entries(piece: Piece, label: str) -> dict[str, Any]:
@@ -117,15 +133,3 @@ def _read(path: Path, label: str) -> Piece:
         part, name = key.split(".")
         parts[part][name] = tuple(value) if isinstance(value, list) else value
     return Piece(parts["traces"], Settings(**parts["settings"]), Report(**parts["report"]))
-
-
-def _write_whole(path: Path, write: Callable[[IO[bytes]], Any]) -> None:
-    partial = path.with_name(f".{uuid4().hex}.partial")
-    try:
-        with partial.open("wb") as file:
-            write(file)
-            file.flush()
-            os.fsync(file.fileno())
-        partial.replace(path)
-    finally:
-        partial.unlink(missing_ok=True)
