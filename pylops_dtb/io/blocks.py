@@ -108,7 +108,7 @@ class Blocks:
         self, format: str, encoding: str, given: Overrides, feet: bool = False, interval: float = 0.0
     ) -> Traces:
         """Read every header. `feet` and `interval`, in µs, are what the binary header says."""
-        size = self.shape[0] * (self.header_size + 200)
+        size = self.shape[0] * (self.header_size + 700)  # Sorting the traces takes the rest.
         require_memory(size, f"Reading the headers of {self.path}", "Split the file into lines.")
         unit = words.FOOT if (feet if given.feet is None else given.feet) else 1.0
         raw = np.empty((self.shape[0], self.header_size), np.uint8)

@@ -16,7 +16,7 @@ from .traces import Rows, Traces, float_type
 
 _NEEDED = ("time_data", "tx", "rx", "time", "array/el_xc")
 _SPEEDS = ("ph_velocity", "material/vel_spherical_harmonic_coeffs")
-_OPTIONAL = ("array/el_yc", "array/el_zc", "array/centre_freq", *_SPEEDS)
+_OPTIONAL = ("array/el_yc", "array/el_zc", *_SPEEDS)
 
 
 @dataclass(frozen=True, eq=False)
@@ -61,8 +61,7 @@ def read(path: Path, given: Overrides) -> Traces:
         receivers=elements[:, rx - 1],
         live=np.ones(len(tx), bool),
         headers={"tx": tx, "rx": rx},
-        velocity=_one_number(fields, *_SPEEDS),
-        frequency=_one_number(fields, "array/centre_freq"),
+        velocity=_velocity(fields),
     )
 
 
@@ -103,6 +102,6 @@ def _interval(path: Path, times: Array) -> float:
     return float(dt)
 
 
-def _one_number(fields: Mapping[str, Array], *names: str) -> float | None:
-    values = (float(fields[name].item()) for name in names if name in fields and fields[name].size == 1)
+def _velocity(fields: Mapping[str, Array]) -> float | None:
+    values = (float(fields[name].item()) for name in _SPEEDS if name in fields and fields[name].size == 1)
     return next((value for value in values if 0 < value < np.inf), None)

@@ -14,6 +14,8 @@ from .headers import Headers
 from .line import Line
 from .records import read
 
+_PARALLEL = np.cos(np.radians(5))
+
 
 @dataclass(frozen=True, eq=False)
 class Grid:
@@ -68,11 +70,14 @@ def read_section(path: Path, line: Line | None) -> Grid:
             break
     else:
         return Grid(values, (np.nan, dz), (0.0, top), headers.unit)
-    x = (line or Line.through(points)).along(points)
+    own = Line.through(points)
+    # Projected on a line that it does not follow, the model would shrink. It then has no place on that line.
+    follows = line is None or abs(np.dot(line.direction, own.direction)) > _PARALLEL
+    x = (line if line and follows else own).along(points)
     order, dx = np.argsort(x), np.ptp(x) / (len(x) - 1)
     if not dx or abs(x[order] - x.min() - dx * np.arange(len(x))).max() > 0.45 * dx:
         raise InputError(
             f"The {len(x)} traces of {path} are not evenly spaced along the line, so it is no 2-D model. "
             "A 3-D model is read from NumPy or raw floats."
         )
-    return Grid(values[order], (dx, dz), (x.min(), top), headers.unit)
+    return Grid(values[order], (dx, dz), (x.min() if follows else np.nan, top), headers.unit)

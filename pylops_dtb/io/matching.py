@@ -73,11 +73,14 @@ def _by_position(gathers: Gathers, sensors: Array, receivers: Array, other: Trac
     step, swapped = min(spacing(spread[:, 0]), 100.0), np.zeros(len(numbers))
     rounding = 0.71 * (gathers.traces.resolution + other.resolution)
     reach = float(np.clip(rounding, 0.1 * step, 0.4 * step))
+    aside, wanted_aside = _beside(gathers, other, step)
     # Reciprocity swaps the depths too, so it only serves if they are equal.
     if np.allclose(offered[0, -1], offered[1, -1]):
         numbers, swapped = np.r_[numbers, numbers], np.r_[swapped, swapped + reach]
-        offered = np.concatenate([offered, offered[::-1]], axis=2)
-    found = nearest(_keys(offered, swapped), _keys(wanted, np.zeros(wanted.shape[-1])))[1]
+        offered, aside = (np.concatenate([ends, ends[::-1]], axis=-1) for ends in (offered, aside))
+    found = nearest(_keys(offered, aside, swapped), _keys(wanted, wanted_aside, np.zeros(wanted.shape[-1])))[
+        1
+    ]
     miss = offered[..., found] - wanted
     distance = np.linalg.norm(miss[:, :-1], axis=1).max(axis=0)
     if (lost := (distance > reach) & (gathers.index.ravel() >= 0)).any():
@@ -94,9 +97,23 @@ def _by_position(gathers: Gathers, sensors: Array, receivers: Array, other: Trac
     return np.where(distance <= reach, numbers[found], -1).reshape(gathers.index.shape)
 
 
-def _keys(pairs: Array, swapped: Array) -> Array:
+def _keys(pairs: Array, aside: Array, swapped: Array) -> Array:
     """Places on the map decide. Depths, which are often unset, and reciprocity only break ties."""
-    return np.vstack([*pairs[:, :-1], 1e-2 * pairs[:, -1], 0.5 * swapped])
+    return np.vstack([*pairs[:, :-1], aside, 1e-2 * pairs[:, -1], 0.5 * swapped])
+
+
+def _beside(gathers: Gathers, other: Traces, step: float) -> tuple[Array, Array]:
+    """How far from the line each source and receiver lies, in `other` and in `gathers`, each ``(2, n)``.
+
+    It tells the data's cable from others beside it. It does not count if all of `other` lies elsewhere.
+    """
+    line, ours, index = gathers.line, gathers.traces, gathers.index.ravel()
+    if line is not None and ours.sources is not None:
+        theirs = line.across(np.array([other.sources, other.receivers]).swapaxes(0, 1))[:, other.live]
+        own = line.across(np.array([ours.sources, ours.receivers]).swapaxes(0, 1))[:, index] * (index >= 0)
+        if abs(theirs).min() < abs(own).max() + step:
+            return theirs, own
+    return np.zeros((2, other.live.sum())), np.zeros((2, len(index)))
 
 
 def _in_frame(gathers: Gathers, other: Traces) -> Array:

@@ -71,6 +71,12 @@ def read_model(
             f"{path} is shaped {grid.values.shape} with the spacing {grid.spacing}, but {other} is shaped "
             f"{twin.values.shape} with {twin.spacing}. Velocity and density need one grid."
         )
+    for file, placed in grids.values():
+        if origin is None and np.isnan(placed.origin).any():
+            raise InputError(
+                f"The traces of {file} do not run along the survey's line, so their coordinates cannot "
+                "place the model. Give the x and z of its first point (--origin)."
+            )
     # An axis with no spacing has no true origin either, and NaN compares as false.
     if origin is None and (abs(np.subtract(grid.origin, twin.origin)) > steps.max(axis=0) / 2).any():
         raise InputError(

@@ -41,6 +41,7 @@ def read_table(path: Path, most: int) -> Table:
     numeric = [text[:200] for text in map(_content, filled.values()) if _starts_with_number(text)]
     separator = _separator(numeric) if numeric else " "
     rows: dict[int, list[float | None]] = {}
+    written: dict[int, list[str]] = {}
     header: dict[int, str] = {}
     ended = 0
     for number, line in filled.items():
@@ -49,7 +50,7 @@ def read_table(path: Path, most: int) -> Table:
         if values and None not in values:
             if ended:
                 raise InputError(f"Line {number} of {path} follows text on line {ended}. Keep one table.")
-            rows[number] = values
+            rows[number], written[number] = values, cells
         elif _is_spoilt(cells, values, bool(rows)):
             cell = cells[values.index(None)][:40]
             raise InputError(f"Line {number} of {path} has {cell!r}, which is no number.")
@@ -63,12 +64,26 @@ def read_table(path: Path, most: int) -> Table:
     for number, row in rows.items():
         if len(row) != width:
             raise InputError(f"Line {number} of {path} has {len(row)} numbers, not {width} as the others.")
+    for column in zip(*written.values(), strict=True):
+        _check_thousands(path, dict(zip(rows, column, strict=True)))
     if _may_be_a_row(last := header.get(min(rows) - 1, "")):
         raise InputError(
             f"Line {min(rows) - 1} of {path}, {last[:40]!r}, may be a title or a spoilt row. Mend it, or "
             "start it with #."
         )
     return Table(np.array(list(rows.values())), list(rows), list(header.values()))
+
+
+def _check_thousands(path: Path, column: dict[int, str]) -> None:
+    """Among whole numbers such as 708, "5,000" is more likely five thousand than five."""
+    others = {line: cell for line, cell in column.items() if not re.fullmatch(r"[+-]?\d{1,3}", cell)}
+    large = sum(len(cell.lstrip("+-0")) > 1 for line, cell in column.items() if line not in others)
+    if others and large > 1 and all(re.fullmatch(r"[+-]?[1-9]\d{0,2}[.,]\d{3}", c) for c in others.values()):
+        line, cell = next(iter(others.items()))
+        raise InputError(
+            f"Line {line} of {path} has {cell!r} among whole numbers, so its mark may part thousands or "
+            "decimals. Save the numbers without thousands separators."
+        )
 
 
 def _content(line: str) -> str:

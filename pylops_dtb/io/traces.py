@@ -57,8 +57,8 @@ class Traces:
     headers : mapping
         Unscaled header words for each trace, by their SU names such as ``"fldr"``. NumPy and BRAIN files
         have ``"tx"`` and ``"rx"``, the numbers of source and receiver from 1.
-    velocity, frequency : float or None
-        The wave speed in m/s and the probe's centre frequency in Hz, which BRAIN files give.
+    velocity : float or None
+        The wave speed in m/s, which BRAIN files give.
     """
 
     path: Path
@@ -74,7 +74,6 @@ class Traces:
     unplaced: str = ""
     headers: Mapping[str, Array] = field(default_factory=dict)
     velocity: float | None = None
-    frequency: float | None = None
 
     @property
     def shape(self) -> tuple[int, int]:

@@ -1,6 +1,7 @@
 """Wavelets from text, from one-trace SEG-Y or SU, or from NumPy."""
 
 import re
+from collections.abc import Iterator
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -20,7 +21,10 @@ _UNITS = {
     1e-6: r"[uµμ]s|[uµμ]sec|microseconds?",
     1e-9: r"ns|nsec|nanoseconds?",
 }
+_RATES = {1.0: "hz", 1e3: "khz", 1e6: "mhz", 1e9: "ghz"}
 _TIME = r"\b(time|twt|t|zeit|temps|tiempo)(?![a-z])"
+_INTERVAL = r"dt|fs|interval|sampling|sampl\w*[ _-](?:rate|freq\w*|interval|period)"
+_START = r"t0|tfs|start(?:[ _-]time)?|first[ _-]sample(?:[ _-]time)?"
 
 
 @dataclass(frozen=True, eq=False)
@@ -37,8 +41,8 @@ def read_wavelet(path: PathLike, dt: float) -> Wavelet:
     Parameters
     ----------
     path : path-like
-        Text with one column, sampled at `dt` from t = 0, or with times and amplitudes; or one trace in any
-        format that `read` takes.
+        Text with one column, sampled at `dt` from t = 0, or with times and amplitudes; or one trace in
+        SEG-Y, SU or .npy.
     dt : float
         The sampling interval of the data in s.
 
@@ -79,7 +83,8 @@ def _from_table(path: Path, table: Table, dt: float) -> tuple[Array, float, floa
         )
     header = "\n".join(table.header).lower()
     if values.shape[1] == 1 or len(values) < 3:
-        _check_stated_interval(path, header, dt)
+        _check_stated_clock(path, header, dt)
+        _check_first_number(path, table.lines[0], values[:, -1], dt)
         if len(values) > 3 and _unevenness(values[:, -1]).max() < 0.25:
             raise InputError(f"The one column of {path} rises evenly, as times do. It has no amplitudes.")
         return values[:, -1], dt, 0.0
@@ -122,17 +127,45 @@ def _time_unit(path: Path, header: str, step: float, dt: float) -> float:
     return unit
 
 
-def _check_stated_interval(path: Path, header: str, dt: float) -> None:
-    stated = re.search(r"\b(dt|interval|sampl\w*[ _-]rate)\b[^\d\n]{0,8}(\d+([.,]\d+)?(e-?\d+)?)", header)
-    if stated:
-        value = float(stated[2].replace(",", "."))
-        if not any(
-            np.isclose(value * unit, dt, 1e-3, 0) or np.isclose(value * dt, unit, 1e-3, 0) for unit in _UNITS
-        ):
+def _check_stated_clock(path: Path, header: str, dt: float) -> None:
+    """One column is taken at `dt` from t = 0, so refuse a header that says otherwise."""
+    for text, value, unit in _stated(header, _INTERVAL):
+        times = [value * scale for scale, names in _UNITS.items() if re.fullmatch(names, unit)]
+        rates = [value * scale for scale, name in _RATES.items() if name == unit]
+        if not times and not rates:
+            times, rates = [value * scale for scale in _UNITS], [value * scale for scale in _RATES]
+        if not np.isclose([time / dt for time in times] + [rate * dt for rate in rates], 1, 1e-3).any():
             raise InputError(
-                f"The header of {path} says {stated[0]!r}, but one column is taken at the data's interval, "
+                f"The header of {path} says {text!r}, but one column is taken at the data's interval, "
                 f"{dt:g} s. Add a column of times."
             )
+    for text, value, _ in _stated(header, _START):
+        if value:
+            raise InputError(
+                f"The header of {path} says {text!r}, but one column is taken to start at t = 0. Add a "
+                "column of times."
+            )
+
+
+def _stated(header: str, names: str) -> Iterator[tuple[str, float, str]]:
+    """The words, number and unit of each statement such as "dt = 4 ms" or "dt (ms): 4"."""
+    number = r"-?(?:\d+(?:[.,]\d+)?|\.\d+)(?:e[+-]?\d+)?(?![\d/-])"
+    pattern = rf"\b(?:{names})\b(?:[ \t]*[(\[](\w+)[)\]])?[^\d\n]{{0,8}}?({number})[ \t]*([^\W\d]*)"
+    for found in re.finditer(pattern, header):
+        yield found[0].strip(), float(found[2].replace(",", ".")), found[1] or found[3]
+
+
+def _check_first_number(path: Path, line: int, column: Array, dt: float) -> None:
+    """Some programs put the count of samples or their interval first, where it would pass for a spike."""
+    if len(column) > 8 and column[0] > 10 * abs(column[1]):
+        meanings = {"count": [len(column) - 1.0], "interval": [dt / unit for unit in _UNITS]}
+        for meaning, numbers in meanings.items():
+            # A wavelet that truly starts with a spike is usually scaled to 1.
+            if column[0] != 1 and np.isclose(column[0], numbers, 1e-6, 0).any():
+                raise InputError(
+                    f"Line {line} of {path} has {column[0]:g}, which may be the {meaning} of the samples and "
+                    "not the first of them. Start that line with #, or add a column of times."
+                )
 
 
 def _resampled(path: Path, samples: Array, step: float, start: float, dt: float) -> Wavelet:

@@ -102,7 +102,7 @@ def test_a_brain_half_matrix(tmp_path, version, dtype):
         )
     traces = io.read(path)
     gathers = io.arrange(traces)
-    assert (traces.dt, traces.t0, traces.velocity, traces.frequency) == pytest.approx((4e-8, 5e-6, 6300, 5e6))
+    assert (traces.dt, traces.t0, traces.velocity) == pytest.approx((4e-8, 5e-6, 6300))
     np.testing.assert_array_equal(gathers.records(), full)
     np.testing.assert_array_equal(gathers.sensors[0], capture["array"]["el_xc"])
 

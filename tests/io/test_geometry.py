@@ -133,6 +133,16 @@ def test_a_reference_is_matched_by_position(tmp_path):
     assert io.match(data, half).records()[0, 1, 0] == labelled(12, 12)[4, 3, 0]
 
 
+def test_a_reference_with_other_cables_beside_the_line(tmp_path):
+    (s, r), records = np.divmod(np.arange(144), 12), labelled(12, 12).reshape(144, -1)
+    data = arranged(write_segy(tmp_path / "data", records, sx=X[s], gx=X[r], sy=500, gy=500))
+    words = {"sx": np.tile(X[s], 3), "gx": np.tile(X[r], 3), "sy": 500, "gy": np.repeat([450, 500, 550], 144)}
+    cables = io.read(write_segy(tmp_path / "cables", np.r_[-records, records, 0 * records], **words))
+    no_y = io.read(write_segy(tmp_path / "no_y", records, sx=X[s], gx=X[r]))
+    for reference in (cables, no_y):
+        np.testing.assert_array_equal(io.match(data, reference).records(), labelled(12, 12))
+
+
 def test_a_reference_may_round_its_coordinates_more_coarsely(tmp_path):
     x, (s, r) = 3.125 * np.arange(12), np.divmod(np.arange(144), 12)
     data = arranged(write_shots(tmp_path / "data", labelled(12, 12), x, x))

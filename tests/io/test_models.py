@@ -56,6 +56,17 @@ def test_a_segy_model_lies_on_the_surveys_line(tmp_path, system, unit):
     np.testing.assert_allclose([model.spacing, model.origin], unit * np.array([[25, 5], [50, 0]]))
 
 
+def test_a_segy_model_in_its_own_coordinates_keeps_its_width(tmp_path):
+    path, line = (
+        write_segy(tmp_path / "vp", SPEED, 0.005, cdpx=25 * np.arange(12)),
+        io.Line((0, 0), (0.6, 0.8)),
+    )
+    with pytest.raises(InputError, match="do not run along the survey's line"):
+        io.read_model(path, line=line)
+    model = io.read_model(path, line=line, origin=(-50, 0))
+    assert (model.spacing, model.origin) == ((25, 5), (-50, 0))
+
+
 def test_a_small_segy_interval_is_ambiguous(tmp_path):
     path = write_segy(tmp_path / "vp", SPEED, 10e-6, cdpx=10 * np.arange(12))
     with pytest.raises(InputError, match="--spacing"):

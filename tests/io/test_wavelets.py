@@ -38,6 +38,7 @@ FORMS = {
     "Fortran": rows("  {a:.8E}\n").replace("E", "D"),
     "typeset minus": rows("{a:.8f}\n").replace("-", "−"),
     "comments": "# 15 Hz, dt = 4 ms\n% made in 2024\n" + rows("{a:.8f} # sample {n}\n"),
+    "a clock that agrees": "fs = 0.25 kHz\nsampling (ms): 4\nstart time 0 s\n" + rows("{a:.8f}\n"),
     "title": "15 Hz Ricker\n2024-03-01\n\namplitude\n---------\n" + rows("{a:.8f}\n") + "END\n",
     "spaces": rows("{t:8.3f} {a:14.8f}\n"),
     "tabs and decimal commas": rows("{t:.3f}\t{a:.8f}\n").replace(".", ","),
@@ -106,6 +107,21 @@ def test_one_trace_of_segy_or_numpy(tmp_path):
         (rows("{t} {a}\n", np.delete(DT * np.arange(52), 30)), "near line 31"),
         (rows("{n} {a}\n"), "unit is unclear"),
         ("# dt = 2 ms\n" + rows("{a}\n"), "Add a column of times"),
+        *[
+            (f"{clock}\n" + rows("{a}\n"), "Add a column of times")
+            for clock in (
+                "dt = 4 us",
+                "dt (s): 4",
+                "fs = 500 Hz",
+                "Sampling: 2 ms",
+                "# t0=-0.1",
+                "Start -100 ms",
+            )
+        ],
+        ("51\n" + rows("{a}\n"), "Line 1 .* may be the count"),
+        ("0.004\n" + rows("{a}\n"), "Line 1 .* may be the interval"),
+        ("".join(f"{round(5000 * a):,}\n" for a in WAV), "thousands"),
+        ("".join(f"{4 * n};{round(5000 * a):,}\n" for n, a in enumerate(WAV)).replace(",", "."), "thousands"),
         ("time (ms)\n" + rows("{t} {a}\n", 0.5 * np.arange(51)), "lies above 125 Hz"),
         (rows("{t} {a} {a} {a}\n"), "4 columns"),
         ("amplitude\nabout 0.1\n0.2\n0.5\n0.4\n", "Line 2 .* may be a title or a spoilt row"),
