@@ -6,6 +6,7 @@ come at once.
 
 import argparse
 import os
+import re
 import signal
 import sys
 import threading
@@ -13,6 +14,7 @@ from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from importlib import import_module
 from importlib.metadata import version
+from io import TextIOWrapper
 
 from ..core.errors import InputError, SetupError
 from .messages import complain, showing_doubts
@@ -44,6 +46,8 @@ exit codes:
 
 def main(argv: Sequence[str] | None = None) -> int:
     """Run the command, and return its exit code."""
+    if isinstance(sys.stdout, TextIOWrapper):
+        sys.stdout.reconfigure(errors="backslashreplace")  # Not every code page has τ or a dash.
     arguments = _parser().parse_args(argv)
     try:
         with _stopping_cleanly(), showing_doubts() as arguments.doubts:
@@ -59,8 +63,9 @@ def main(argv: Sequence[str] | None = None) -> int:
         complain(str(error) or "Out of memory.")
         return MACHINE
     except KeyboardInterrupt:
-        resumes = getattr(arguments, "checkpoint", None)
-        complain("Interrupted." + " The same command goes on from its checkpoint." * bool(resumes))
+        folder = getattr(arguments, "checkpoint", None)
+        resumes = folder is not None and any(folder.glob("*.npz"))
+        complain("Interrupted." + " The same command goes on from its checkpoint." * resumes)
         return INTERRUPTED
     return DOUBTED if arguments.doubts and getattr(arguments, "strict", False) else 0
 
@@ -81,6 +86,8 @@ def _parser() -> argparse.ArgumentParser:
         command = commands.add_parser(
             name, help=summary, description=summary, formatter_class=layout, allow_abbrev=False
         )
+        # Left to itself, argparse takes -2e-6 for an option.
+        command._negative_number_matcher = re.compile(r"-\.?\d")
         module.configure(command)
         command.set_defaults(run=module.run, usage_error=command.error)
     return parser
@@ -88,12 +95,15 @@ def _parser() -> argparse.ArgumentParser:
 
 @contextmanager
 def _stopping_cleanly() -> Iterator[None]:
-    """Treat a scheduler's SIGTERM as Ctrl-C, so that unfinished files are removed."""
+    """Treat a scheduler's SIGTERM and a closed terminal as Ctrl-C, so that unfinished files are removed."""
     if threading.current_thread() is not threading.main_thread():
         yield
         return
-    previous = signal.signal(signal.SIGTERM, signal.default_int_handler)
+    stops = [stop for stop in signal.Signals if stop.name in ("SIGTERM", "SIGHUP")]
+    stops = [stop for stop in stops if signal.getsignal(stop) != signal.SIG_IGN]  # As under nohup.
+    previous = {stop: signal.signal(stop, signal.default_int_handler) for stop in stops}
     try:
         yield
     finally:
-        signal.signal(signal.SIGTERM, previous)
+        for stop, handler in previous.items():
+            signal.signal(stop, handler)

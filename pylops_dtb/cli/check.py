@@ -57,10 +57,23 @@ def run(arguments: Namespace) -> None:
         known = arguments.velocity or traces.velocity
         _spacing(step, band(source.wav, traces.interval(), 0.1)[1], velocity, assumed=not known)
     _cost(gathers, source, velocity, arguments)
-    needs = "--reference" if gathers.sensors is None else "--reference or --velocity"
+    needs = "--reference or --velocity" if _can_model(gathers, arguments.surface) else "--reference"
     needs += ", or by pylops-dtb capture with neither" * (traces.format == "BRAIN")
     doubts = f", but there are doubts ({len(arguments.doubts)})" * bool(arguments.doubts)
     _line("Verdict", f"the transform can take this record with {needs}{doubts}")
+
+
+def _can_model(gathers: io.Gathers, surface: str | None) -> bool:
+    """Whether a reference can be modelled at these positions."""
+    if gathers.sensors is None:
+        return False
+    if surface == "free" and min(points[-1].min() for points in gathers.positions()) == 0:
+        doubt(
+            "Sources or receivers lie 0 m deep, on the free surface, where the pressure is zero. If their "
+            "depths are unset, give --source-depth and --receiver-depth."
+        )
+        return False
+    return True
 
 
 def _line(title: str, text: str) -> None:

@@ -8,6 +8,7 @@ import numpy as np
 
 from ..core import InputError, Model, Survey, ricker
 from ..core.checks import Array
+from ..io.files import atomic, output_path
 
 # Written into the PNG, so that a later run knows which file it may replace.
 _SIGNATURE = "pylops-dtb demo"
@@ -74,10 +75,8 @@ def _draw(
     plotting.images(images, model, clip=0.3, axes=bottom)
     bottom[0].annotate("ghost", (570, 385), (700, 310), arrowprops={"arrowstyle": "->"})
     bottom[1].annotate("target", (500, 510), (660, 600), arrowprops={"arrowstyle": "->"})
-    try:
-        figure.savefig(path, format="png", dpi=100, metadata={"Software": _SIGNATURE})
-    except OSError as error:
-        raise InputError(f"Cannot write {path}: {error.strerror}. Name another file with --output.") from None
+    with atomic(path, force=_is_ours(path)) as draft:
+        figure.savefig(draft, format="png", dpi=100, metadata={"Software": _SIGNATURE})
 
 
 def _check_output(path: Path) -> None:
@@ -85,10 +84,9 @@ def _check_output(path: Path) -> None:
     cure = "Name another file with --output."
     if path.suffix.lower() != ".png":
         raise InputError(f"The picture is a PNG, but {path} does not end in .png. {cure}")
-    if not (os.path.isdir(path.parent) and os.access(path.parent, os.W_OK)):
-        raise InputError(f"Cannot write {path}: its folder is missing or read-only. {cure}")
     if os.path.lexists(path) and not _is_ours(path):
         raise InputError(f"{path} exists, and the demo did not write it. {cure}")
+    output_path(path, force=True)
 
 
 def _is_ours(path: Path) -> bool:

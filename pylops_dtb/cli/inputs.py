@@ -21,6 +21,10 @@ def read_traces(path: Path, arguments: Namespace, moved: bool = True) -> io.Trac
 
 def arranged(traces: io.Traces, arguments: Namespace) -> io.Gathers:
     """Its gathers."""
+    if traces.format not in ("SEG-Y", "SU") and (arguments.units == "ft" or arguments.header):
+        raise InputError(
+            f"{traces.path} has no trace headers, so --units and --header do not apply. Its lengths are in m."
+        )
     depths = {"source_depth": arguments.source_depth, "receiver_depth": arguments.receiver_depth}
     return io.arrange(traces, pitch=arguments.pitch, **depths)
 
@@ -69,8 +73,13 @@ def survey(gathers: io.Gathers, arguments: Namespace) -> Survey:
 
 
 def require_shots(gathers: io.Gathers) -> None:
-    """Refuse a few loose gathers at once, since no other mending would make them serve."""
+    """Refuse a few loose gathers, or a section, at once, since no other mending would make them serve."""
     ns, nr, _ = gathers.shape
+    if gathers.kind == "moving spread" and nr == 1 and ns >= FEWEST_PLACES:
+        raise InputError(
+            f"{gathers.traces.path} holds one trace for each of {ns} shots, which is not a full array or a "
+            "line. If it is a stacked section, use transform --trace-by-trace."
+        )
     if gathers.kind.endswith("spread") and ns < FEWEST_PLACES:
         hint = " To take it as a 1-D record, use transform --trace-by-trace." * (ns * nr == 1)
         raise InputError(

@@ -23,6 +23,7 @@ _OPTIONS = {
     r"\b(as|in) like=?(?=\.(?!\w)| does)": r"\1 --like",
     r"`wav`": "--wavelet",
     r"\bits wavelet, wav\.": "its wavelet: --wavelet or --ricker.",
+    r"\bPass a numpy\.memmap as out\.": "Split the file into shorter lines.",
     r" Inside a linear solver, use dtb\.jacobian\(data\)\.": "",
 }
 

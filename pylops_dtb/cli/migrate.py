@@ -59,7 +59,7 @@ example:
 
 
 def run(arguments: Namespace) -> None:
-    check_outputs(arguments)
+    check_outputs(arguments, drawn=True)
     if (suffix := arguments.output.suffix.lower()) not in _IMAGES + PICTURES:
         raise InputError(
             f"An image's name ends in {', '.join(_IMAGES + PICTURES)}, unlike {arguments.output}."

@@ -21,14 +21,16 @@ PICTURES = (".png", ".pdf", ".svg")
 MOST_HELD = 2**27  # Bytes of one array of records. A larger one is kept on disk.
 
 
-def check_outputs(arguments: Namespace) -> None:
-    """Refuse before the work what could not be written after it."""
+def check_outputs(arguments: Namespace, drawn: bool = False) -> None:
+    """Refuse before the work what could not be written after it. A `drawn` output may be a picture."""
     picture = getattr(arguments, "picture", None)
     paths = [
         output_path(p, input_files(arguments), arguments.force) for p in (arguments.output, picture) if p
     ]
     if len(set(paths)) < len(paths):
         raise InputError(f"--output and --picture both name {picture}.")
+    if not drawn and arguments.output.suffix.lower() in PICTURES:
+        raise InputError(f"{arguments.output} is the name of a picture, but --output gets records.")
     if picture and picture.suffix.lower() not in PICTURES:
         raise InputError(f"A picture's name ends in {', '.join(PICTURES)}, unlike {picture}.")
 

@@ -77,16 +77,17 @@ def run(arguments: Namespace) -> None:
 def _survey(arguments: Namespace) -> Survey:
     if arguments.dt is None or arguments.duration is None:
         arguments.usage_error("--shots needs --dt and --duration")
-    nt, rows = (
-        round(arguments.duration / arguments.dt) + 1,
+    if arguments.units == "ft" or arguments.pitch or arguments.header:
+        arguments.usage_error("--units, --pitch and --header go with --like. With --shots, lengths are in m")
+    steps, rows = (
+        arguments.duration / arguments.dt,
         arguments.offsets or arguments.receivers or arguments.shots,
     )
     for _, _, count in (arguments.shots, rows):
         if count < 1 or count % 1:
             arguments.usage_error(f"COUNT must be a whole number of at least 1, not {count:g}")
-    require_memory(
-        arguments.shots[2] * rows[2] * (4 * nt + 100), "This survey", "Model fewer shots at a time."
-    )
+    size = arguments.shots[2] * rows[2] * (4 * steps + 100)
+    require_memory(size, "This survey", "Model fewer shots at a time.")
     shots, receivers = (first + step * np.arange(count) for first, step, count in (arguments.shots, rows))
     receivers = shots[:, None] + receivers if arguments.offsets else receivers
     depth = arguments.source_depth or 0.0
@@ -94,7 +95,7 @@ def _survey(arguments: Namespace) -> Survey:
     source = inputs.wavelet(arguments, arguments.dt)
     assert source is not None
     sensors, t0 = _at(shots, depth), arguments.t0 or 0.0
-    wav, center = source.wav, source.wavcenter
+    nt, wav, center = round(steps) + 1, source.wav, source.wavcenter
     return Survey(
         sensors, arguments.dt, nt, wav, arguments.surface, receivers=spread, t0=t0, wavcenter=center
     )

@@ -14,6 +14,7 @@ import numpy as np
 from .. import io
 from ..core import DataWarning, InputError, Survey
 from ..core.checks import Array
+from ..core.memory import require_memory
 from ..io.files import require_disk
 from ..io.matching import check_clocks
 from ..io.records import check_suffix
@@ -101,7 +102,8 @@ def run(arguments: Namespace) -> None:
     traces = inputs.read_traces(arguments.file, arguments)
     check_suffix(arguments.output, traces)
     folder = arguments.output.resolve().parent
-    require_disk(folder, prod(traces.shape) * traces.dtype.itemsize, f"{arguments.output}")
+    size = max(prod(traces.shape) * traces.dtype.itemsize, traces.path.stat().st_size)
+    require_disk(folder, size, f"{arguments.output}")
     scratch = arguments.scratch or folder
     if not scratch.is_dir():
         raise InputError(f"--scratch names no folder: {scratch}.")
@@ -113,9 +115,16 @@ def run(arguments: Namespace) -> None:
         layout = counted(ns, "trace") if gathers.kind == "section" else f"{counted(ns, 'shot')} into {nr}"
         say(f"{traces.path}: {gathers.kind}, {layout}, {nt} samples {traces.interval():g} s apart.")
         dtb = build(**_choices(arguments, traces))
-        say(str(dtb.cost()))
-        data = gathers.records(room(gathers.shape, traces.dtype, scratch))
+        say(str(cost := dtb.cost()))
+        if gathers.kind == "section":
+            require_memory(cost.memory, "A section goes as one batch, and this one", "Split the file.")
+        if arguments.checkpoint and cost.subarrays == 1:
+            say("The record goes in one piece, so --checkpoint cannot save any work.")
+        data = room(gathers.shape, traces.dtype, scratch)
         out = room(gathers.shape, traces.dtype, scratch) if writes else None
+        # The working copies may have taken the output's room, which would show only after the whole run.
+        require_disk(folder, size, f"Beside the working copies (--scratch), {arguments.output}")
+        gathers.records(data)
         report = dtb.write(data, out, keep=arguments.keep, checkpoint=arguments.checkpoint).report
     if out is None:
         return
@@ -162,7 +171,10 @@ def _from_reference(gathers: io.Gathers, arguments: Namespace, scratch: Path) ->
 
 def _from_velocity(gathers: io.Gathers, arguments: Namespace, scratch: Path) -> Builder:
     section = gathers.kind == "section"
-    depth = np.array([[arguments.source_depth or arguments.receiver_depth or 0.0]])
+    depths = {arguments.source_depth, arguments.receiver_depth} - {None}
+    if section and len(depths) > 1:
+        arguments.usage_error("with --trace-by-trace, source and receiver lie at one depth")
+    depth = np.array([[max(depths, default=0.0)]])
     one = io.Gathers(
         traces=gathers.traces, kind="single trace", index=gathers.index[:1], sensors=depth, receivers=depth
     )

@@ -2,16 +2,22 @@
 
 import os
 import resource
+import shutil
 import signal
 import subprocess
 import sys
+from io import BytesIO, TextIOWrapper
 from pathlib import Path
+from types import SimpleNamespace
 
 import numpy as np
 import pytest
 from support import sea
 
 import pylops_dtb
+from pylops_dtb import DataToBorn  # Now, since the MPI library that this may load takes SIGHUP for itself.
+from pylops_dtb.cli import outputs, transform
+from pylops_dtb.core import memory
 from pylops_dtb.io import blocks
 
 SEA = "--wavelet wavelet.txt --surface free"
@@ -55,6 +61,9 @@ def test_two_shots_are_not_an_array(command, save, array):
         ("--reference ref.sgy -o no/out.sgy", 1, "no folder"),
         ("--reference ref.sgy -o out.npz", 1, "End its name in .sgy"),
         ("--reference ref.sgy -o out.sgy --picture out.bmp", 1, ".png"),
+        ("--reference ref.sgy -o out.png", 1, "the name of a picture"),
+        ("--reference ref.sgy --t0 -2e-3 --loading -1e-2 -o out.sgy", 2, "must be positive, not -1e-2"),
+        ("--velocity 1500 --trace-by-trace --source-depth 8 --receiver-depth 9 -o out.sgy", 2, "one depth"),
         ("--reference ref.sgy -o out.png --picture out.png", 1, "both name"),
         ("--reference wavelet.txt -o out.sgy", 1, "a text file"),
         ("--reference ref.sgy --band 50 20 -o out.sgy", 1, "LOW < HIGH"),
@@ -78,30 +87,76 @@ def test_a_refusal_names_its_cause_and_changes_nothing(command, save, array, opt
     assert {path: path.read_bytes() for path in Path().iterdir()} == before
 
 
-@pytest.mark.parametrize("mishap", ["full disk", "SIGTERM"])
-def test_a_mishap_while_writing_leaves_no_half_file(command, save, array, monkeypatch, mishap):
+@pytest.mark.parametrize("mishap", ["full disk", "SIGTERM", "SIGHUP"])
+def test_a_mishap_while_writing_leaves_no_half_file(command, save, array, monkeypatch, request, mishap):
+    inherited = signal.signal(signal.SIGHUP, signal.SIG_DFL)  # The tests may run under nohup.
+    request.addfinalizer(lambda: signal.signal(signal.SIGHUP, inherited))
     save("data.sgy", array)
     save("ref.sgy", array, array.direct)
     before, encode, limits = set(Path().iterdir()), blocks.encode, resource.getrlimit(resource.RLIMIT_FSIZE)
 
     def unlucky(*arguments):
-        if mishap == "SIGTERM":
-            os.kill(os.getpid(), signal.SIGTERM)
+        if mishap != "full disk":
+            os.kill(os.getpid(), signal.Signals[mishap])
         resource.setrlimit(resource.RLIMIT_FSIZE, (200_000, limits[1]))
         return encode(*arguments)
 
     monkeypatch.setattr(blocks, "encode", unlucky)
     try:
-        command(f"transform data.sgy --reference ref.sgy {SEA} -o out.sgy", 130 if mishap == "SIGTERM" else 3)
+        job = f"transform data.sgy --reference ref.sgy {SEA} --checkpoint work -o out.sgy"
+        printed = command(job, 3 if mishap == "full disk" else 130)
     finally:
         resource.setrlimit(resource.RLIMIT_FSIZE, limits)
     assert set(Path().iterdir()) == before
+    assert "--checkpoint cannot save any work" in printed and "goes on" not in printed
+
+
+def test_working_copies_that_take_the_outputs_room_are_refused_before_the_work(
+    command, save, array, monkeypatch
+):
+    size = save("data.sgy", array).stat().st_size
+    save("ref.sgy", array, array.direct)
+    claimed = []
+    monkeypatch.setattr(transform, "room", lambda *a: claimed.append(size) or outputs.room(*a))
+    monkeypatch.setattr(shutil, "disk_usage", lambda _: SimpleNamespace(free=3.5 * size - sum(claimed)))
+    monkeypatch.setattr(DataToBorn, "write", lambda *a, **k: pytest.fail("The work began."))
+    assert "(--scratch)" in command(f"transform data.sgy --reference ref.sgy {SEA} -o out.sgy", 3)
+
+
+def test_a_stacked_section_is_named_and_must_fit_in_memory(command, save, array, monkeypatch):
+    save("stack.sgy", array, order=21 * np.arange(20))
+    assert "use transform --trace-by-trace" in command("check stack.sgy", 1)
+    save("data.sgy", array)
+    save("ref.sgy", array, array.direct, order=[0])
+    monkeypatch.setattr(memory, "available_memory", lambda: 1_500_000)
+    job = f"transform data.sgy --trace-by-trace --reference ref.sgy {SEA} -o out.sgy"
+    assert "A section goes as one batch" in command(job, 1)
+
+
+def test_check_doubts_unset_depths_under_a_free_surface(command, save, array):
+    save("data.sgy", array, depths=(0, 0))
+    printed = command("check data.sgy --surface free --strict", 4)
+    assert "--source-depth" in printed and "--reference or --velocity" not in printed
+
+
+def test_feet_are_not_taken_for_metres(command):
+    np.savez("data.npz", data=np.ones((2, 2, 9)), dt=0.004, sensors=[[0, 10], [0, 0]])
+    assert "lengths are in m" in command("check data.npz --units ft", 1)
+    survey = "--shots 0 20 3 --dt 0.004 --duration 1 --ricker 12 --surface rigid"
+    assert "lengths are in m" in command(f"simulate --velocity 1500 {survey} --units ft -o out.sgy", 2)
 
 
 @pytest.mark.parametrize("name", ["check", "transform", "capture", "migrate", "simulate"])
 def test_help(command, name):
     assert name in command("--help")
     assert "--header WORD=BYTE" in command(f"{name} --help")
+
+
+def test_a_terminal_that_lacks_a_letter(command, monkeypatch):
+    monkeypatch.setattr(sys, "stdout", TextIOWrapper(BytesIO(), "ascii", write_through=True))
+    np.save("τ.npy", np.eye(1, 9))
+    command("check τ.npy", 1)
+    assert rb"\u03c4.npy" in sys.stdout.buffer.getvalue()
 
 
 def test_a_bad_file_is_refused_before_any_slow_import(save, array):

@@ -41,7 +41,7 @@ def test_another_picture_is_not_overwritten(tmp_path, monkeypatch, capsys):
 
 
 @pytest.mark.parametrize(
-    ("name", "message"), [("missing/a.png", "folder is missing"), ("a.pdf", ".png"), ("folder.png", "exists")]
+    ("name", "message"), [("missing/a.png", "no folder"), ("a.pdf", ".png"), ("folder.png", "exists")]
 )
 def test_a_bad_output_is_refused_before_the_work(tmp_path, capsys, name, message):
     (tmp_path / "folder.png").mkdir()
