@@ -27,7 +27,8 @@ def from_devito(
     """The model and the survey that a Devito solver, or PyLops' ``AcousticWave2D``, stands for.
 
     `simulate` on them gives the solver's own records, at their scale, as ``(ns, nr, nt)``. Depths count from
-    the model's top. The density is 1000 kg/m³ throughout, as these solvers know no other.
+    the model's top. The density is 1000 kg/m³ throughout, as these solvers know no other. A survey has one
+    wavelet, so where the velocity differs between sources Devito's shot is larger by c² over the mean c².
 
     Parameters
     ----------

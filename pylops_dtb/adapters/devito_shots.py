@@ -14,7 +14,7 @@ from ..core import InputError, Survey
 from ..core.checks import Array, finite_array, one_of, real_array
 from ..core.wavelet import band
 from ..modelling.checks import check_experiment
-from ..modelling.stencil import _floating_point_kept
+from ..modelling.stencil import floating_point_kept
 from ..operators import DataToBorn
 from ..operators.data_to_born import KEEP
 from ..pipeline import Result, Settings
@@ -176,7 +176,7 @@ def _modelled(solver: Any, medium: Any, sources: Array, spreads: Array, wav: Arr
     records = np.empty((*spreads.shape[:2], len(wav) - 1), geometry.dtype)
     for k in tqdm(range(len(sources)), "Reference", delay=2, leave=False, disable=None):
         src.coordinates.data[:], rec.coordinates.data[:] = sources[k], spreads[k]
-        with _floating_point_kept():
+        with floating_point_kept():
             # Only vp is taken from `medium`: a model that no solver has seen may hold a mask as its damping.
             wavefield = solver.forward(src=src, rec=rec, u=wavefield, vp=medium.vp, dt=geometry.dtype(step))[
                 1

@@ -5,9 +5,9 @@ from pylops import LinearOperator
 from scipy.fft import dct, idct, irfft, next_fast_len, rfft
 
 from ..core import InputError, Survey
-from ..core.checks import Array, positive_number
+from ..core.checks import MIRROR, Array, positive_number
+from ..modelling.checks import check_buried
 
-MIRROR = {"rigid": 1, "free": -1, "absorbing": 0}
 _SLACK = 0.02  # Of the spacing: how far a sensor may stand from its place on a regular, level line.
 
 
@@ -51,6 +51,7 @@ class Ghost(LinearOperator):
         for axis, (name, positions) in enumerate(
             (("sensors", survey.sensors), ("receivers", survey.receivers))
         ):
+            check_buried(positions, name, survey.surface)
             if not mirror or not positions[-1].any():
                 self._scale *= 1 + mirror
                 continue

@@ -2,6 +2,7 @@
 
 import warnings
 from importlib.util import find_spec
+from threading import Lock
 
 import numpy as np
 from pylops import FunctionOperator, LinearOperator, MatrixMult, Restriction
@@ -10,16 +11,16 @@ from scipy import sparse
 from scipy.interpolate import RegularGridInterpolator, make_interp_spline
 
 from ..core import InputError, Model, Survey
-from ..core.checks import Array, one_of, positive_number
+from ..core.checks import MIRROR, Array, one_of, positive_number
 from ..core.errors import SetupError
-from ..core.memory import available_memory
+from ..core.memory import require_memory
 from ..modelling.checks import check_experiment
-from .ghost import MIRROR
 
 # Kirchhoff shares each spike between two samples, which dims high frequencies. This undoes that.
 _SHARPEN = np.array([1, -14, 116, -14, 1]) / 90
 _DERIVATIVE = np.array([1, -9, 45, 0, -45, 9, -1]) / 60
 _MARGIN = 4  # Cells round the model, so that every sensor has room for the front that starts it.
+_filters_lock = Lock()  # Two threads in catch_warnings can leave each other's filters in place for good.
 
 
 def kirchhoff(
@@ -67,7 +68,10 @@ def kirchhoff(
     angleaperture = positive_number(angleaperture, "angleaperture")
     sources, fired = _with_images(survey.sensors, survey.surface)
     stations, heard = _with_images(survey.receivers.reshape(survey.ndim, -1), survey.surface)
-    _check_fits(background, sources.shape[1] + stations.shape[1])
+    count, nodes = sources.shape[1] + stations.shape[1], background.velocity.size
+    # Times, amplitudes, angles, and the gradients from which Kirchhoff finds the angles.
+    job = f"Tracing rays from {count} sources and receivers to {nodes} nodes"
+    require_memory(8 * (4 + 2 * survey.ndim) * nodes * count, job, "Use fewer shots or a smaller model.")
     (trav_srcs, amp_srcs), (trav_recs, amp_recs) = _rays(background, sources), _rays(background, stations)
     # Each trace is the sum of up to four: from the source or its image, to the receiver or its image.
     ns, nr, nt = survey.shape
@@ -81,7 +85,7 @@ def kirchhoff(
     wav, centre = _wavelet(background, survey)
     lead = max(int(np.ceil(survey.t0 / survey.dt + centre)), 0)
     length, shift = lead + survey.nt + 1, (lead - centre) * survey.dt - survey.t0
-    with warnings.catch_warnings():
+    with _filters_lock, warnings.catch_warnings():
         warnings.filterwarnings("ignore", "A new implementation of Kirchhoff")
         operator = Kirchhoff(
             background.axes[-1] - min(background.origin[-1], 0),
@@ -184,13 +188,3 @@ def _at(model: Model, field: Array, points: Array) -> Array:
     return RegularGridInterpolator(model.axes, field)(
         np.clip(np.c_[points[:-1].T, abs(points[-1])], low, high)
     )
-
-
-def _check_fits(model: Model, sensors: int) -> None:
-    # Times, amplitudes, angles, and the gradients from which Kirchhoff finds the angles.
-    needed, free = 8 * (4 + 2 * model.ndim) * model.velocity.size * sensors, available_memory()
-    if needed > free:
-        raise InputError(
-            f"Ray tables for {sensors} sources and receivers on {model.velocity.size} nodes need "
-            f"{needed / 1e9:.3g} GB, but {free / 1e9:.3g} GB are free. Use fewer shots or a smaller model."
-        )

@@ -10,7 +10,9 @@ from .errors import InputError
 
 Array = NDArray[Any]
 
-SURFACES = ("rigid", "free", "absorbing")
+# The pressure's mirror image in each kind of surface has this sign. An absorbing top has none.
+MIRROR = {"rigid": 1, "free": -1, "absorbing": 0}
+SURFACES = tuple(MIRROR)
 
 
 def real_array(values: ArrayLike, name: str) -> Array:

@@ -8,9 +8,10 @@ from scipy.spatial import KDTree
 from tqdm import tqdm
 
 from ..core import InputError, Model, Survey
-from ..core.checks import Array, finite_array, finite_number, whole_number
+from ..core.checks import MIRROR, Array, finite_array, finite_number, whole_number
 from ..core.wavelet import band
-from ..modelling.checks import check_experiment
+from ..modelling.checks import check_experiment, survey_records
+from ..modelling.mesh import top_row
 from ..operators.born import Born
 from ..operators.born_base import ScatteringOperator
 
@@ -64,13 +65,7 @@ def checked_job(born: ArrayLike, background: Model, survey: Survey, niter: int, 
     whole_number(niter, "niter")
     if finite_number(damp, "damp") < 0:
         raise InputError(f"damp must not be negative, but it is {damp:g}.")
-    records = finite_array(born, "born")
-    if records.shape not in (survey.shape, (np.prod(survey.shape),)):
-        hint = " Its axes look swapped: time goes last." * (sorted(records.shape) == sorted(survey.shape))
-        raise InputError(
-            f"born has shape {records.shape}, but the survey's (ns, nr, nt) is {survey.shape}.{hint}"
-        )
-    return records.reshape(survey.shape)
+    return survey_records(finite_array(born, "born"), "born", survey)
 
 
 def least_squares(
@@ -80,10 +75,12 @@ def least_squares(
     damp: float = 0.0,
     start: Array | None = None,
     preconditioner: LinearOperator | None = None,
+    window: Array | None = None,
 ) -> Array:
     """Fit `records` with an operator that already exists.
 
     From a `start`, the iterations fit what it leaves unexplained, and `damp` acts on the update alone.
+    A `window` weights the samples of each trace.
     """
     if niter == 0:
         return operator.rmatvec(records.ravel()).reshape(operator.dims)
@@ -92,7 +89,11 @@ def least_squares(
         preconditioner = Diagonal(np.broadcast_to(weights, operator.dims).ravel())
     image = np.zeros(operator.dims) if start is None else np.array(start, float).reshape(operator.dims)
     residual = records.ravel().astype(float) - (0 if start is None else operator.matvec(image.ravel()))
-    system, size = operator @ preconditioner, abs(residual).max() or 1.0
+    system = operator @ preconditioner
+    if window is not None:
+        weights = np.broadcast_to(window, operator.dimsd).ravel()
+        system, residual = Diagonal(weights) @ system, weights * residual
+    size = abs(residual).max() or 1.0
     with tqdm(total=niter, desc="Migration", delay=2, leave=False, disable=None) as bar:
         solver = CGLS(system)  # Unlike cgls(), the class leaves PyLops' process-wide settings alone.
         solver.callback = lambda _: bar.update()
@@ -103,7 +104,8 @@ def least_squares(
 
 def wavelength(background: Model, survey: Survey) -> float:
     """In m, in the middle of the wavelet's band, at the mean velocity of the model's top."""
-    return float(background.velocity[..., 0].mean()) / float(np.mean(band(survey.wav, survey.dt, 0.5)))
+    top = background.velocity[..., top_row(background, MIRROR[survey.surface])]
+    return float(top.mean()) / float(np.mean(band(survey.wav, survey.dt, 0.5)))
 
 
 def depth_weights(background: Model, survey: Survey) -> Array:

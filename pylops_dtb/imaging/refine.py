@@ -9,17 +9,22 @@ from numpy.linalg import norm
 from numpy.typing import ArrayLike
 from tqdm import tqdm
 
-from ..core import DataWarning, InputError, Model, Survey
+from ..core import DataWarning, Model, Survey
 from ..core.checks import Array, positive_number, real_array, whole_number
-from ..modelling.checks import check_experiment
+from ..modelling.checks import check_experiment, grid_doubted_already, survey_records
 from ..operators.born_velocity import BornWithVelocity
 from ..operators.data_to_born import DataToBorn
 from ..pipeline import Result, Settings
+from ..pipeline.report import seconds
 from ..records.clutter import local_power
+from ..records.pulse import support
 from .refine_loop import Round, defect_correction
-from .refine_twin import Twin, without_doubts
+from .refine_twin import Twin
 
 _UNFIT = 0.15  # A misfit, beyond the noise, at which the model is not that of the data.
+_SURE = 1 / 3  # Of the correction. Under a larger misfit it often does as much harm as good.
+_FAST = 0.65  # Of the last round's misfit.
+_HARMLESS = 0.01  # A correction too small to doubt.
 
 
 @dataclass(frozen=True, kw_only=True, eq=False, repr=False)
@@ -38,7 +43,7 @@ class Refinement:
         change with angle called for, if any.
     misfit : tuple of float
         The share of the transformed data left unexplained: 1 for the background, and then after each round.
-        The other attributes are those of the round with the least.
+        The other attributes are those of the round with the least. It can rise where the rounds start again.
     transformed : Result
         The transform alone, with its settings and report.
     doubts : tuple of str
@@ -103,7 +108,8 @@ def refine(
     -----
     DataWarning
         If no model fits the data. The Born data are then those of the transform alone, unless the correction
-        is larger than the misfit.
+        is larger than the misfit. Also if the misfit is too large to show that the correction helps, and if
+        the records hold echoes from below the background's grid.
 
     Notes
     -----
@@ -114,52 +120,61 @@ def refine(
 
     What the model cannot explain thus stays in :math:`B` as the transform left it.
     """
-    check_experiment(background, survey)
+    doubts = check_experiment(background, survey)
     rounds, niter = whole_number(rounds, "rounds", 1), whole_number(niter, "niter", 1)
     if memory is not None:
         positive_number(memory, "memory")
-    records = _checked_records(data, survey)
-    with without_doubts():
+    records = survey_records(real_array(data, "data"), "data", survey)
+    with grid_doubted_already():
         dtb = DataToBorn.from_model(background, survey, direct=direct, fit_wavelet=fit_wavelet)
         result = dtb.transform(records, settings)
         twin = Twin(dtb, records, result, background, survey, direct, workers)
         operator = BornWithVelocity(twin.background, twin.survey, memory=memory, workers=workers)
-    observed = twin.observed
-    best, history = Round(np.zeros(operator.dims), np.zeros(survey.shape), observed, 1.0), [1.0]
-    steps = islice(defect_correction(observed, twin.unexplained, operator, niter), rounds)
-    for this in tqdm(steps, total=rounds, desc="Refining", delay=2, leave=False, disable=None):
-        history.append(this.misfit)
-        best = this if this.misfit < best.misfit else best
-    born = twin.heard * best.linear + best.residual
-    unfit = _beyond_noise(best.misfit, result.settings) if observed.any() else 0.0
-    kept = unfit <= _UNFIT or bool(norm(born - observed) > unfit * norm(observed))
-    doubts = result.report.doubts + (_cannot_fit(best.misfit, kept),) * (unfit > _UNFIT)
-    for doubt in doubts:
-        warnings.warn(doubt, DataWarning, stacklevel=2)
+        observed, horizon = twin.observed, _horizon(twin.background, twin.survey)
+        early = np.clip((horizon - survey.times) / (twin.period * survey.dt), 0, 1)
+        best, misfit = Round.background(observed, operator), [1.0]
+        steps = islice(defect_correction(observed, twin.unexplained, operator, niter, early), rounds)
+        for this in tqdm(steps, total=rounds, desc="Refining", delay=2, leave=False, disable=None):
+            misfit.append(this.misfit)
+            best = this if this.misfit < best.misfit else best
+        noise = twin.noise()
+    born, size = twin.heard * best.linear + best.residual, norm(best.heeded(observed))
+    correction, floor = (float(norm(best.heeded(x)) / (size or 1)) for x in (born - observed, noise))
+    kept, own = _verdict(misfit, floor, correction) if size else (True, ())
     born = twin.gain * _significant(born, observed, twin.direct, twin.period) if kept else result.born
+    if best.window is not None:
+        born, own = result.born + best.heeded(born - result.born), (*own, _from_below(background, horizon))
+    for doubt in own:
+        warnings.warn(doubt, DataWarning, stacklevel=2)
     return Refinement(
         born=born.astype(result.born.dtype),
         impedance=twin.background.impedance * np.exp(best.contrast[0]),
         velocity=twin.background.velocity * np.exp(best.contrast[1]),
-        misfit=tuple(history),
+        misfit=tuple(misfit),
         transformed=result,
-        doubts=doubts,
+        doubts=doubts + result.report.doubts + own,
     )
 
 
-def _checked_records(data: ArrayLike, survey: Survey) -> Array:
-    records = real_array(data, "data")
-    if records.shape not in (survey.shape, (np.prod(survey.shape),)):
-        hint = " Its axes look swapped: time goes last." * (sorted(records.shape) == sorted(survey.shape))
-        raise InputError(
-            f"data has shape {records.shape}, but the survey's (ns, nr, nt) is {survey.shape}.{hint}"
-        )
-    return records.reshape(survey.shape)
+def _horizon(background: Model, survey: Survey) -> float:
+    """The time in s at which an echo from the bottom of the grid can first set in."""
+    depth = max(survey.sensors[-1].max(), survey.receivers[-1].max())
+    thickness = np.diff(np.maximum(background.axes[-1], depth), prepend=depth)
+    onset = (support(survey.wav, 0.05)[0] - survey.wavcenter) * survey.dt
+    return onset + 2 * float((thickness / background.velocity).sum(axis=-1).min())
 
 
-def _beyond_noise(misfit: float, settings: Settings) -> float:
-    noise = 0.0 if settings.noise is None else np.mean(np.square(settings.noise))
-    return float(np.sqrt(max(misfit**2 - noise / (1 + noise), 0)))
+def _verdict(misfit: list[float], noise: float, correction: float) -> tuple[bool, tuple[str, ...]]:
+    """Whether to keep the correction, and the doubts about it. All are relative to the transformed data."""
+    beyond, best = np.sqrt(np.maximum(np.square(misfit) - noise**2, 0)), int(np.argmin(misfit))
+    if beyond[best] > _UNFIT:
+        kept = bool(correction > beyond[best])
+        return kept, (_cannot_fit(misfit[best], kept),)
+    # A misfit that is still falling fast shows the right kind of model, and its correction is nearly final.
+    falling = best > 1 and best == len(misfit) - 1 and beyond[best] < _FAST * beyond[best - 1]
+    if correction > _HARMLESS and beyond[best] > _SURE * correction and not falling:
+        return True, (_unsure(misfit[best], correction),)
+    return True, ()
 
 
 def _significant(born: Array, observed: Array, direct: Array, period: float) -> Array:
@@ -181,4 +196,21 @@ def _cannot_fit(misfit: float, kept: bool) -> str:
         f"The Born data {outcome}, and the impedance is rough. Check that the background's velocity "
         "gives the echoes' travel times and that its grid holds the reflectors; leave out offsets past the "
         "critical angle."
+    )
+
+
+def _unsure(misfit: float, correction: float) -> str:
+    return (
+        f"The model leaves {misfit:.1%} of the transformed data unexplained, which is not small beside its "
+        f"correction of {correction:.1%}. So the Born data may be no better than the transform's, which are "
+        "in .transformed.born. Try more rounds or a larger niter. Dipping reflectors and small scatterers "
+        "need an array that is long beside their depth."
+    )
+
+
+def _from_below(background: Model, horizon: float) -> str:
+    return (
+        f"After {seconds(horizon)} the records hold echoes that no model explains, which can come from below "
+        f"the background's grid: it ends at a depth of {background.axes[-1][-1]:.4g} m. From then on the "
+        "Born data are those of the transform alone. Deepen the grid, or cut the records there."
     )

@@ -1,8 +1,7 @@
 """Defect correction: fit Born data, model the fit in full, and add what it leaves unexplained."""
 
 from collections.abc import Callable, Iterator
-from dataclasses import dataclass
-from itertools import count
+from dataclasses import dataclass, replace
 
 import numpy as np
 from numpy.linalg import norm
@@ -15,8 +14,9 @@ from .refine_prior import preconditioner
 # Layers explain what they can first, and each round admits steeper dips.
 _FLATNESS = (10.0, 6.0, 3.0, 2.0, 1.5)
 _POOR = 0.15  # A fit that leaves more than this needs every dip at once.
-_SUSPECT = 0.05  # A fit that leaves more than this may lack a velocity contrast.
-_CLEARLY = 0.7  # What velocity must leave of the residual that impedance alone leaves.
+_SUSPECT = 0.05  # A fit that leaves more than this may lack a velocity contrast, or the medium has no layers.
+_CLEARLY = 0.7  # What a richer fit must leave of the residual that the simpler one leaves.
+_FRESH = 0.95  # Likewise for a fit with no preferred dip, which has had only half the iterations.
 _SETTLED = 0.005  # A change of the Born data that is not worth another round.
 _STALLED = 0.9  # Of the last round's misfit.
 _LARGEST = 4.0  # Of δq. Nodes that the waves barely reach must not wreck the modelling.
@@ -24,63 +24,111 @@ _LARGEST = 4.0  # Of δq. Nodes that the waves barely reach must not wreck the m
 
 @dataclass(frozen=True, eq=False)
 class Round:
-    """δq and δ ln(velocity), their Born data, and the records that they leave unexplained."""
+    """δq and δ ln(velocity), their Born data, and the records that they leave unexplained.
+
+    `number` counts the rounds since the contrast was zero. `layered` says whether layers are favoured. With a
+    `window`, only the samples in it are fitted and judged.
+    """
 
     contrast: Array
     linear: Array
     residual: Array
-    misfit: float
+    misfit: float = 1.0
+    number: int = 0
+    layered: bool = True
+    window: Array | None = None
+
+    @classmethod
+    def background(cls, observed: Array, operator: BornWithVelocity) -> "Round":
+        """Before the first round: nothing is explained."""
+        return cls(np.zeros(operator.dims), np.zeros(observed.shape), observed)
 
     @property
     def born(self) -> Array:
         return self.linear + self.residual
 
+    def heeded(self, records: Array) -> Array:
+        """The part of `records` in the window."""
+        return records if self.window is None else self.window * records
+
 
 def defect_correction(
-    observed: Array, unexplained: Callable[[Array], Array], operator: BornWithVelocity, niter: int
+    observed: Array,
+    unexplained: Callable[[Array], Array],
+    operator: BornWithVelocity,
+    niter: int,
+    early: Array | None = None,
 ) -> Iterator[Round]:
     """Rounds from the first guess `observed` at the Born data, until they settle or the misfit stalls.
 
     `unexplained(dq)` is `observed` less its counterpart modelled with δq. A velocity contrast is left out of
     that modelling: without its low wavenumbers, which the data do not give, it puts every later event at a
     wrong time. It enters linearly, so that δq need not mimic it.
+
+    `early` is the window before any echo from below the grid. If the misfit stays after it, the rounds start
+    again within it: such echoes cannot be fitted, and being later they have no bearing on the rest.
     """
-    size = float(norm(observed))
-    last = Round(np.zeros(operator.dims), np.zeros(observed.shape), observed, 1.0)
-    for number in count() if size else ():
-        contrast, linear = _fit(operator, last, number, niter)
+    last = Round.background(observed, operator)
+    while size := float(norm(last.heeded(observed))):
+        if (fit := _fit(operator, last, niter)) is None:
+            last = replace(Round.background(observed, operator), layered=False, window=last.window)
+            continue
+        contrast, linear = fit
         residual = unexplained(contrast[0])
         if contrast[1].any():
             residual = residual - operator @ np.array([0 * contrast[0], contrast[1]])
-        this = Round(contrast, linear, residual, float(norm(residual)) / size)
+        misfit = float(norm(last.heeded(residual))) / size
+        this = Round(contrast, linear, residual, misfit, last.number + 1, last.layered, last.window)
         yield this
-        if norm(this.born - last.born) < _SETTLED * size or this.misfit > _STALLED * last.misfit:
+        if early is not None and this.window is None and _stuck_late(this, last, early, observed):
+            this = replace(Round.background(observed, operator), window=early)
+        elif norm(this.heeded(this.born - last.born)) < _SETTLED * size or misfit > _STALLED * last.misfit:
             return
         last = this
 
 
-def _fit(operator: BornWithVelocity, last: Round, number: int, niter: int) -> tuple[Array, Array]:
-    """The simplest update of the contrast that fits the last round's Born data, and its own Born data."""
+def _stuck_late(this: Round, last: Round, early: Array, observed: Array) -> bool:
+    """Whether most of a poor misfit lies after `early` and stays there, with echoes to fit before it."""
+    late, before = (float(norm((1 - early) * r.residual)) for r in (this, last))
+    poor = _POOR * norm(observed)
+    # One round is too few to tell, unless it gained nothing and so is the last.
+    tried = this.number > 1 or this.misfit > _STALLED
+    stuck = tried and late > max(poor, norm(early * this.residual), _CLEARLY * before)
+    return bool(stuck and norm(early * observed) > poor)
+
+
+def _fit(operator: BornWithVelocity, last: Round, niter: int) -> tuple[Array, Array] | None:
+    """The simplest update of the contrast that fits the last round's Born data, and its own Born data.
+
+    None if the medium proves not to be layered. Layers were then put where no primary sees them, and no later
+    fit would take them out, so the rounds must start again.
+    """
     target, lateral = last.born, operator.background.ndim > 1
 
     def left(fit: tuple[Array, Array]) -> float:
-        return float(norm(target - fit[1]) / norm(target))
+        return float(norm(last.heeded(target - fit[1])) / norm(last.heeded(target)))
 
     def solve(start: Array, flatness: float, velocity: bool) -> tuple[Array, Array]:
         prior = preconditioner(operator.background, operator.survey, flatness, velocity)
-        contrast = least_squares(operator, target, niter, start=start, preconditioner=prior)
+        contrast = least_squares(
+            operator, target, niter, start=start, preconditioner=prior, window=last.window
+        )
         contrast = contrast.clip(-_LARGEST, _LARGEST)
         return contrast, operator @ contrast
 
-    flatness, velocity = _FLATNESS[min(number, len(_FLATNESS) - 1)], bool(last.contrast[1].any())
-    fit = solve(last.contrast, flatness, velocity)
+    flatness = _FLATNESS[min(last.number, len(_FLATNESS) - 1)] if last.layered else 1.0
+    start, velocity = last.contrast, bool(last.contrast[1].any())
+    fit = solve(start, flatness, velocity)
+    doubted = lateral and last.layered and last.number == 1 and left(fit) > _SUSPECT
+    if doubted and left(solve(0 * start, 1.0, False)) < _FRESH * left(fit):
+        return None
     # Not in the first round, where the transform's own reshaping of oblique echoes looks like velocity.
-    if lateral and number and not velocity and left(fit) > _SUSPECT:
-        both = solve(last.contrast, flatness, True)
+    if lateral and last.number and not velocity and left(fit) > _SUSPECT:
+        both = solve(start, flatness, True)
         if left(both) < _CLEARLY * left(fit):
             fit, velocity = both, True
     if lateral and left(fit) > _POOR:
         steep = solve(fit[0], 1.0, velocity)
         if left(steep) < _CLEARLY * left(fit):
-            return steep
+            fit = steep
     return fit

@@ -1,13 +1,11 @@
 """Modelled records that have been through all that the data have."""
 
-import warnings
-from collections.abc import Iterator
-from contextlib import contextmanager
 from dataclasses import replace
 
 import numpy as np
+from scipy.fft import irfft, rfft, rfftfreq
 
-from ..core import DataWarning, InputError, Model, Survey
+from ..core import InputError, Model, Survey
 from ..core.checks import Array
 from ..core.wavelet import band
 from ..modelling import simulate
@@ -15,6 +13,8 @@ from ..operators.data_to_born import DataToBorn
 from ..pipeline import Result, Settings
 from ..pipeline.separation import Measured
 from ..records.damage import muted_samples
+
+_FAINT = 0.03  # Scales noise down until the transform is linear in it.
 
 
 class Twin:
@@ -48,7 +48,9 @@ class Twin:
         direct: str,
         workers: int | None,
     ) -> None:
-        self._dtb, self._data, self._result, self._declared = dtb, data, result, direct
+        # The engine raises no doubts. Those about modelled records would not be about the data.
+        self._transform = dtb._engine.run
+        self._data, self._result, self._declared = data, result, direct
         self._workers, self._live = workers, ~result.report.filled
         self.background, self.survey = _as_fitted(background, survey, result.settings)
         self.period = 2 / max(sum(band(self.survey.wav, 1.0, 0.5)), 1e-3)
@@ -65,31 +67,35 @@ class Twin:
 
     def unexplained(self, dq: Array) -> Array:
         """The transformed data less the transformed records of δq, in the units of the modelling."""
-        record = self.gain * (self._modelled(dq) - self.direct)
+        modelled = self._transformed(self.gain * (self._modelled(dq) - self.direct))
+        return self._far * (self._result.born - modelled) / self.gain
+
+    def noise(self) -> Array:
+        """Noise like that in `observed`: like the data's, after the transform has filtered most of it out."""
+        spectrum, shape = self._result.settings.noise, self.direct.shape
+        if spectrum is None or not np.any(spectrum):
+            return np.zeros(shape)
+        shaping = np.interp(2 * rfftfreq(shape[-1]), np.linspace(0, 1, np.size(spectrum)), np.ravel(spectrum))
+        noise = irfft(shaping * rfft(np.random.default_rng(0).standard_normal(shape)), shape[-1])
+        noise *= (self._far * self._result.scattered).std() / np.sqrt(1 + np.mean(spectrum**2))
+        return self._far * self._transformed(_FAINT * noise) / (_FAINT * self.gain)
+
+    def _transformed(self, record: Array) -> Array:
+        """The Born data of echoes in the data's units, which are overwritten."""
         if self._declared != "subtracted":
             record += self._result.reference
         if self._declared == "muted":
             record *= self.heard * ~muted_samples(self._data)
         record[~self._live] = 0
-        with without_doubts():
-            try:
-                modelled = self._dtb.transform(record, self._result.settings)
-            except InputError:  # The data's loading is the least that served them. Both get a larger one.
-                modelled = self._dtb.transform(record, replace(self._result.settings, loading=None))
-                self._result = self._dtb.transform(self._data, modelled.settings)
-        return self._far * (self._result.born - modelled.born) / self.gain
+        try:
+            modelled = self._transform(record, self._result.settings)
+        except InputError:  # The data's loading is the least that served them. Both get a larger one.
+            modelled = self._transform(record, replace(self._result.settings, loading=None))
+            self._result = self._transform(self._data, modelled.settings)
+        return modelled.born
 
     def _modelled(self, dq: Array) -> Array:
-        with without_doubts():
-            return simulate(self.model(dq), self.survey, workers=self._workers).astype(float)
-
-
-@contextmanager
-def without_doubts() -> Iterator[None]:
-    """For steps whose doubts were raised about the data already, or are not about the data at all."""
-    with warnings.catch_warnings():
-        warnings.simplefilter("ignore", DataWarning)
-        yield
+        return simulate(self.model(dq), self.survey, workers=self._workers).astype(float)
 
 
 def _as_fitted(background: Model, survey: Survey, settings: Settings) -> tuple[Model, Survey]:

@@ -1,15 +1,31 @@
 """Whether a model and a survey can be run together."""
 
 import warnings
+from collections.abc import Iterator
+from contextlib import contextmanager
+from contextvars import ContextVar
 
 import numpy as np
 
 from ..core import DataWarning, InputError, Model, Survey
 from ..core.checks import Array, one_of
 from ..core.wavelet import band
+from .mesh import slowest
 
 # Grid points to the shortest wavelength. The stencil's phase velocity is 2 % off at 3 and 0.3 % off at 4.
 _REFUSED, _DOUBTED, _ABSURD = 3.0, 4.0, 2500.0
+
+_quiet = ContextVar("quiet", default=False)
+
+
+@contextmanager
+def grid_doubted_already() -> Iterator[None]:
+    """Keep `check_experiment` from warning. A warnings filter would do so for the other threads too."""
+    token = _quiet.set(True)
+    try:
+        yield
+    finally:
+        _quiet.reset(token)
 
 
 def float_type(precision: str) -> np.dtype:
@@ -18,8 +34,8 @@ def float_type(precision: str) -> np.dtype:
     return np.dtype(precision)
 
 
-def check_experiment(model: Model, survey: Survey, doubts: bool = True) -> None:
-    """Refuse what cannot be modelled, and with `doubts` warn of what will be modelled badly."""
+def check_experiment(model: Model, survey: Survey, doubts: bool = True) -> tuple[str, ...]:
+    """Refuse what cannot be modelled. Return what will be modelled badly, and with `doubts` warn of it."""
     if not isinstance(model, Model) or not isinstance(survey, Survey):
         raise InputError(
             f"Expected a Model and then a Survey, not {type(model).__name__} and {type(survey).__name__}."
@@ -32,18 +48,36 @@ def check_experiment(model: Model, survey: Survey, doubts: bool = True) -> None:
         )
     for name, positions in (("sensors", survey.sensors), ("receivers", survey.receivers)):
         _check_inside(model, positions.reshape(model.ndim, -1), name)
-        if survey.surface == "free" and positions[-1].min() == 0:
-            raise InputError(
-                f"Some {name} lie on the free surface, where the pressure is zero, so their traces would be "
-                'empty. Put them below z = 0, or use surface="rigid".'
-            )
+        check_buried(positions, name, survey.surface)
     onset = (np.flatnonzero(survey.wav)[0] - survey.wavcenter) * survey.dt
     if survey.times[-1] < onset:
         raise InputError(
             f"The record ends at {survey.times[-1]:g} s, before the wavelet starts at {onset:g} s. "
             "Check nt, t0 and wavcenter."
         )
-    _check_resolution(model, survey, doubts)
+    found = _check_resolution(model, survey)
+    for message in found if doubts and not _quiet.get() else ():
+        warnings.warn(message, DataWarning, stacklevel=3)
+    return found
+
+
+def check_buried(positions: Array, name: str, surface: str) -> None:
+    """Refuse sensors on a free surface."""
+    if surface == "free" and positions[-1].min() == 0:
+        raise InputError(
+            f"Some {name} lie on the free surface, where the pressure is zero, so their traces would be "
+            'empty. Put them below z = 0, or use surface="rigid".'
+        )
+
+
+def survey_records(values: Array, name: str, survey: Survey) -> Array:
+    """Records, shaped or flat, in the survey's shape."""
+    if values.shape not in (survey.shape, (np.prod(survey.shape),)):
+        hint = " Its axes look swapped: time goes last." * (sorted(values.shape) == sorted(survey.shape))
+        raise InputError(
+            f"{name} has shape {values.shape}, but the survey's (ns, nr, nt) is {survey.shape}.{hint}"
+        )
+    return values.reshape(survey.shape)
 
 
 def _check_inside(model: Model, positions: Array, name: str) -> None:
@@ -70,12 +104,12 @@ def _check_inside(model: Model, positions: Array, name: str) -> None:
     )
 
 
-def _check_resolution(model: Model, survey: Survey, doubts: bool) -> None:
+def _check_resolution(model: Model, survey: Survey) -> tuple[str, ...]:
     highest = max(band(survey.wav, survey.dt, 0.1)[1], 1e-3 / (survey.nt * survey.dt))
-    slowest, step = model.velocity.min(), max(model.spacing)
-    points = slowest / highest / step
+    speed, step = slowest(model, survey), max(model.spacing)
+    points = speed / highest / step
     facts = (
-        f"the wavelet reaches {highest:.3g} Hz, which at {slowest:.4g} m/s leaves {points:.3g} points "
+        f"the wavelet reaches {highest:.3g} Hz, which at {speed:.4g} m/s leaves {points:.3g} points "
         f"a wavelength on a grid of {step:g} m"
     )
     cure = (
@@ -90,6 +124,4 @@ def _check_resolution(model: Model, survey: Survey, doubts: bool) -> None:
             f"The units look wrong: {facts}. dt must be in s, not ms, and spacing in m, not km. "
             "If they are, use a coarser grid."
         )
-    if doubts and points < _DOUBTED:
-        message = f"The grid is coarse: {facts}, so late arrivals will ring. {cure}"
-        warnings.warn(message, DataWarning, stacklevel=4)
+    return (f"The grid is coarse: {facts}, so late arrivals will ring. {cure}",) if points < _DOUBTED else ()

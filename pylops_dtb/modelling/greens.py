@@ -12,6 +12,7 @@ from ..core.checks import Array
 from ..core.jobs import checkpoint, least_over_ranks, map_jobs, worker_count
 from ..core.memory import available_memory, require_memory
 from .band import ACCURACY, Band
+from .mesh import slowest
 from .patches import Box, Pairs, Patch, audible_patches, box_shape, box_size, enclosing
 from .propagator import Propagator, Shot, stepping_bytes
 from .skeleton import Skeleton, decompose
@@ -39,7 +40,7 @@ class Greens:
         self._propagator, self._workers = propagator, workers
         model, mesh, dtype = propagator.model, propagator.mesh, propagator.dtype
         self._accuracy = ACCURACY[dtype.name]
-        carried = 2 * np.pi * model.velocity.min() / (2.5 * max(model.spacing))
+        carried = 2 * np.pi * slowest(model, survey) / (2.5 * max(model.spacing))
         self.band, self.pairs = Band(survey, propagator.step, carried, self._accuracy), Pairs.of(survey)
         patches = audible_patches(mesh, self.pairs, model.velocity.max() * self.band.duration)
         self._threads = -int(least_over_ranks(-worker_count(workers)))

@@ -9,14 +9,11 @@ import numpy as np
 from scipy.sparse import csr_array
 
 from ..core import Model, Survey
-from ..core.checks import Array
+from ..core.checks import MIRROR, Array
 
 # The eighth-order derivative at a half point: weights of f(+½) − f(−½), f(+3/2) − f(−3/2), ...
 DIFFERENCE = (1225 / 1024, -245 / 3072, 49 / 5120, -5 / 7168)
 RADIUS = len(DIFFERENCE)
-
-# The pressure's mirror image in the surface has this sign. An absorbing top has none.
-MIRROR = {"rigid": 1, "free": -1, "absorbing": 0}
 
 _MEDIUM_POINTS = 8  # of the polynomial that takes a model to the half points
 
@@ -122,12 +119,12 @@ class Mesh:
 
     def resampling(self, model: Model, staggered: int | None = None) -> list[csr_array]:
         """A matrix for each axis, from the model's grid to the nodes or to the half points of one axis."""
-        return [
-            _rows(
-                *_lagrange((axis.points(0.5 * (i == staggered)) - origin) / axis.step, _MEDIUM_POINTS), size
-            )
-            for i, (axis, origin, size) in enumerate(zip(self.axes, model.origin, model.shape, strict=True))
-        ]
+        matrices = []
+        for i, (axis, origin, size) in enumerate(zip(self.axes, model.origin, model.shape, strict=True)):
+            index = (axis.points(0.5 * (i == staggered)) - origin) / axis.step
+            nodes, weights = _lagrange(index, _MEDIUM_POINTS)
+            matrices.append(_rows(np.maximum(nodes, top_row(model, axis.mirror)), weights, size))
+        return matrices
 
     def sampling(self, positions: Array) -> csr_array:
         """The matrix that reads the flattened pressure at `positions`. Its transpose spreads a source."""
@@ -135,18 +132,29 @@ class Mesh:
         return _tensor_rows(factors, self.shape)
 
 
-def local_values(model: Model, positions: Array) -> csr_array:
+def top_row(model: Model, mirror: int) -> int:
+    """The first index in depth that the waves feel. What a model holds above a mirror is ignored."""
+    return max(ceil(-model.origin[-1] / model.spacing[-1] - 1e-6), 0) if mirror else 0
+
+
+def slowest(model: Model, survey: Survey) -> float:
+    """The least velocity that the waves feel."""
+    return float(model.velocity[..., top_row(model, MIRROR[survey.surface]) :].min())
+
+
+def local_values(model: Model, positions: Array, mirror: int) -> csr_array:
     """The matrix that reads a flattened model at `positions`, from the corners of their cells alone."""
     factors = []
     for x, origin, step, size in zip(positions, model.origin, model.spacing, model.shape, strict=True):
         nodes, weights = _lagrange((x - origin) / step, 2)
         factors.append((nodes.clip(0, size - 1), weights))
+    factors[-1] = np.maximum(factors[-1][0], top_row(model, mirror)), factors[-1][1]
     return _tensor_rows(factors, model.shape)
 
 
-def modulus_at(model: Model, positions: Array) -> Array:
+def modulus_at(model: Model, positions: Array, mirror: int) -> Array:
     """σc at sensors. Only the corners of their cells are read, as every shot asks for it."""
-    reader = local_values(model, positions)
+    reader = local_values(model, positions, mirror)
     nodes = reader.indices
     logs = np.log(model.velocity.ravel()[nodes] * model.impedance.ravel()[nodes])
     return np.exp(np.add.reduceat(reader.data * logs, reader.indptr[:-1]))

@@ -1,6 +1,7 @@
 """A medium made ready for time stepping, and one shot running through it."""
 
 from math import prod
+from typing import Any
 
 import numpy as np
 from scipy.sparse import csr_array
@@ -45,6 +46,11 @@ class Propagator:
         self.padded = padded_shape(mesh)
         self.arrays = self._coefficients(fastest)
         prepare(model.ndim, dtype)
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        # A pickle or a copy loses the alignment that the compiled loop relies on.
+        vars(self).update(state)
+        self.arrays = {name: aligned(array, self.dtype) for name, array in self.arrays.items()}
 
     def scale(self, pulse: Array) -> float:
         """What turns the fields of a `Shot` that fires `pulse` into physical values."""
@@ -139,9 +145,8 @@ class Shot:
         # Weighting the source by σc, node by node, makes it the exact transpose of a receiver.
         spread = mesh.sampling(source)
         nodes = np.unravel_index(spread.indices, mesh.shape)
-        spread.data *= (
-            propagator.modulus[nodes] / modulus_at(propagator.model, source) / mesh.axes[-1].shares[nodes[-1]]
-        )
+        own = modulus_at(propagator.model, source, mesh.axes[-1].mirror)
+        spread.data *= propagator.modulus[nodes] / own / mesh.axes[-1].shares[nodes[-1]]
         self.scale = propagator.scale(pulse)
         self.traces = aligned_zeros((len(pulse), receivers.shape[1]), dtype)
         names = ["p", *(f"{kind}_{x}" for kind in ("v", "memory") for x in axis_names(len(source)))]

@@ -39,16 +39,14 @@ class Scattering:
         self._medium = medium = Propagator(background, mesh, dtype)
         self.greens = greens = Greens(medium, survey, memory, workers)
         self._shape, self._complex = survey.shape, greens.direct.dtype
-        self._to_mesh, self._at_sensors = (
-            mesh.resampling(background),
-            local_values(background, greens.pairs.positions),
-        )
+        self._to_mesh, mirror = mesh.resampling(background), mesh.axes[-1].mirror
+        self._at_sensors = local_values(background, greens.pairs.positions, mirror)
         even = Mesh(tuple(replace(axis, mirror=abs(axis.mirror)) for axis in mesh.axes))
         self._mesh_at_sensors = even.sampling(greens.pairs.positions)
         traces = len(greens.pairs.of_trace)
         self._to_traces = csr_array((np.ones(traces), greens.pairs.of_trace, np.arange(traces + 1)))
         # The fields as held carry 1/K of their own sensor, and the record that of its source alone.
-        self._modulus = modulus_at(background, greens.pairs.positions)[greens.pairs.receivers, None]
+        self._modulus = modulus_at(background, greens.pairs.positions, mirror)[greens.pairs.receivers, None]
         self._top = abs(greens.band.omega[-1])
         self._squares = ((greens.band.omega / self._top) ** 2).astype(self._complex)
 

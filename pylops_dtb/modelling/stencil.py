@@ -76,7 +76,7 @@ class TimeLoop:
         self._values.update(time_m=first, time_M=stop - 1)
         for name, (start, end) in zip(self._names, bounds, strict=True):
             self._values.update({f"{name}_m": HALO + start, f"{name}_M": HALO + end - 1})
-        with _floating_point_kept():
+        with floating_point_kept():
             self._function(*self._values.values())
 
 
@@ -100,7 +100,7 @@ def _compiled(ndim: int, dtype: np.dtype) -> Any:
     advice = (
         "Install gcc or clang (Debian: apt install gcc; macOS: xcode-select --install), or set CC to one."
     )
-    with _floating_point_kept():
+    with floating_point_kept():
         try:
             import devito
             from codepy import CompileError
@@ -178,7 +178,7 @@ def _equations(ndim: int, dtype: type) -> list[Any]:
 
 
 @contextmanager
-def _floating_point_kept() -> Iterator[None]:
+def floating_point_kept() -> Iterator[None]:
     """Loading or running Devito's code turns on the flushing of denormals, and leaves it on."""
     state = ctypes.create_string_buffer(128)  # larger than any platform's fenv_t
     _libm().fegetenv(state)

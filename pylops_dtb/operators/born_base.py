@@ -6,7 +6,7 @@ import numpy as np
 from pylops import LinearOperator
 
 from ..core import InputError, Model, Survey
-from ..core.checks import Array, finite_array
+from ..core.checks import Array, finite_array, real_array
 from ..modelling.checks import check_experiment
 from ..modelling.scattering import Scattering
 
@@ -34,8 +34,17 @@ class ScatteringOperator(LinearOperator):
 
     def dot(self, x: Any) -> Any:
         """The product with an array, a number or another operator."""
-        if isinstance(x, np.ndarray) and x.shape != self.dims and x.shape == self.dims[::-1]:
-            raise InputError(f"The model must be shaped {self.dims}, not {x.shape}: depth goes last.")
+        if isinstance(x, Model):
+            raise InputError(
+                "Give the change as an array, such as np.log(model.impedance / background.impedance)."
+            )
+        if isinstance(x, np.ndarray | list | tuple):
+            x = x if isinstance(x, np.ndarray) else real_array(x, "The model")
+            if not {x.shape, x.shape[:-1]} & {self.dims, (self.shape[1],)}:
+                order = "δq and δ ln(velocity) go first, and " * self._velocity
+                raise InputError(
+                    f"The model must be shaped {self.dims}, not {x.shape}: {order}depth goes last."
+                )
         return super().dot(x)
 
     def _matvec(self, x: Array) -> Array:

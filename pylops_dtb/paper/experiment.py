@@ -6,7 +6,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from ..core import InputError, Model, Survey
-from ..core.checks import Array, finite_array, finite_number, positive_number, whole_number
+from ..core.checks import MIRROR, Array, finite_array, finite_number, positive_number, whole_number
 from ..core.survey import checked_positions
 from ..modelling import simulate
 from ..modelling.checks import check_experiment
@@ -86,7 +86,7 @@ class Experiment:
         even = traces[..., survey.wavcenter :: SUBSTEPS].astype(float)
         past = traces[..., survey.wavcenter :: -SUBSTEPS][..., : 2 * self.n]
         even[..., : past.shape[-1]] += past
-        root = np.sqrt(modulus_at(model, self.sensors))
+        root = np.sqrt(modulus_at(model, self.sensors, MIRROR[survey.surface]))
         return np.moveaxis(even, -1, 0) * root[:, None] / root
 
     def __repr__(self) -> str:

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from ..core import InputError, Model
-from ..core.checks import Array
+from ..core.checks import MIRROR, Array
 from ..core.jobs import map_jobs
 from ..core.memory import require_memory
 from ..modelling.checks import check_experiment
@@ -80,7 +80,8 @@ def _snapshots(model: Model, experiment: Experiment, count: int | None) -> Snaps
     require_memory(needed, f"Keeping {n} snapshots of {m} sensors", "Use a smaller n or a smaller model.")
     times = experiment.tau / 2 * np.arange(2 * n)
     past = -times[times <= -survey.t0]
-    strengths, root = np.sqrt(modulus_at(model, experiment.sensors)), np.sqrt(model.velocity)
+    strengths = np.sqrt(modulus_at(model, experiment.sensors, MIRROR[survey.surface]))
+    root = np.sqrt(model.velocity)
     primary, dual = (np.empty((n, m, *lead, *model.shape), np.float32) for lead in ((), (model.ndim,)))
 
     def shot(s: int) -> tuple[Array, Array]:

@@ -10,7 +10,7 @@ from scipy.ndimage import gaussian_filter1d
 import pylops_dtb
 from pylops_dtb import DataToBorn, InputError, ricker, simulate
 from pylops_dtb.adapters import devito_to_born, from_devito
-from pylops_dtb.modelling.stencil import _floating_point_kept
+from pylops_dtb.modelling.stencil import floating_point_kept
 
 NBL, TOP = 24, -40.0
 DEPTH = 10.0 * np.arange(42)
@@ -22,7 +22,7 @@ SHOT = 8
 
 @pytest.fixture(scope="module", autouse=True)
 def _denormals():
-    with _floating_point_kept():
+    with floating_point_kept():
         yield
 
 

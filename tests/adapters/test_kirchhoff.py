@@ -115,6 +115,8 @@ def test_refusals(monkeypatch):
         Ghost(Survey(SPREAD, DT, 100, RICKER, "free"), 2000)
     with pytest.raises(InputError, match="fixed 2-D line"):
         Ghost(Survey([[0], [10]], DT, 100, RICKER, "free"), 2000)
+    with pytest.raises(InputError, match="on the free surface"):
+        Ghost(line("free", 0), 2000)
     with pytest.raises(InputError, match="m/s"):
         Ghost(line("free", 10), 1.5)
     with pytest.raises(InputError, match="2-D or 3-D"):

@@ -1,5 +1,6 @@
 """Refinement against exact records over flat layers, and against Born data of modelled media."""
 
+import warnings
 from dataclasses import replace
 from functools import cache
 
@@ -14,6 +15,7 @@ SLAB = (1,) * 7 + (2.5,) * 3 + (1.2,)  # From 175 to 250 m.
 M, NT = 16, 140
 BACKGROUND = Model(np.full((43, 36), 2000.0), 2e6, 10, (-60, 0))
 QUICK = {"rounds": 2, "niter": 8}
+UNSURE = pytest.mark.filterwarnings("ignore:The model leaves")  # for a misfit that is still falling, slowly
 
 
 @cache
@@ -75,6 +77,7 @@ def test_it_models_with_the_fitted_velocity_and_wavelet(change):
     assert np.median(result.velocity) == pytest.approx(change.get("velocity", 2000), rel=3e-3)
 
 
+@UNSURE
 @pytest.mark.parametrize("direct", ["subtracted", "muted"])
 def test_records_with_no_direct_wave(direct):
     case = layered((1, 1, 1, *SLAB), M, nt=185)
@@ -112,6 +115,7 @@ def test_three_dimensions():
     assert misfit(result.born, born) < 0.6 * misfit(result.transformed.born, born)
 
 
+@UNSURE
 def test_an_echo_that_changes_with_angle_is_put_down_to_velocity():
     bed = np.broadcast_to(np.exp(-(((BACKGROUND.axes[1] - 120) / 18) ** 2)), BACKGROUND.shape)
     survey = line()
@@ -129,6 +133,62 @@ def test_it_warns_and_keeps_the_transform_where_no_model_fits():
         result = refine(case.data, shallow, line(), niter=4)
     np.testing.assert_array_equal(result.born, result.transformed.born)
     assert len(result.doubts) == 1 and len(result.misfit) < 4
+
+
+def test_echoes_from_below_the_grid_spoil_only_their_own_times():
+    case = layered((*SLAB, *(1.2,) * 5, 6), 1, nt=170)  # The last step is 400 m deep.
+    background, survey = Model(np.full(70, 2000.0), 2e6, 5), Survey([[0.0]], DT, 170, RICKER)
+    with pytest.warns(DataWarning, match="After 0.39.* s .* depth of 345 m"):
+        result = refine(case.data, background, survey)
+    born, alone = result.born[0, 0], result.transformed.born[0, 0]
+    assert len(result.doubts) == 1 and min(result.misfit) < 0.03
+    assert misfit(born[:90], case.born[0, 0, :90]) < 0.5 * misfit(alone[:90], case.born[0, 0, :90])
+    np.testing.assert_array_equal(born[100:], alone[100:])
+
+
+def dipping(dq, surface):
+    """The errors of `refine` and of the transform alone, under 12 sensors."""
+    background, survey = Model(np.full((35, 40), 2000.0), 2e6, 10, (-60, 0)), line(surface, 12)
+    dq = dq(*np.meshgrid(*background.axes, indexing="ij"))
+    result, born = (
+        refine(simulate(perturbed(background, dq), survey), background, survey),
+        Born(background, survey) @ dq,
+    )
+    return misfit(result.born, born), misfit(result.transformed.born, born)
+
+
+@UNSURE
+def test_a_steep_reflector_is_not_forced_into_layers():
+    refined, alone = dipping(lambda x, z: 0.8 * step(z, 110 + 0.4 * x), "rigid")
+    assert refined < 0.8 * alone
+
+
+def test_it_warns_where_it_may_be_no_better_than_the_transform():
+    with pytest.warns(DataWarning, match="may be no better"):
+        dipping(lambda x, z: 0.6 * step(z, 260 - 0.45 * x) - 0.5 * step(z, 310 - 0.2 * x), "absorbing")
+
+
+def test_noise_does_not_hide_a_model_that_cannot_fit():
+    # An echo with no moveout fits no medium. It is weaker than the noise, but the transform filters that.
+    case = slab()
+    flat = (
+        np.pad(RICKER, (50, NT))[:NT] * np.cos(0.5 * np.subtract.outer(np.arange(M), np.arange(M)))[..., None]
+    )
+    data = case.data + case.noise(0.35) + 0.3 * case.scattered.std() / flat.std() * flat
+    with pytest.warns(DataWarning, match="No model was found"):
+        refine(data, BACKGROUND, line(), rounds=1, niter=8)
+
+
+def test_a_coarse_grid_is_doubted_once_and_the_warning_filters_are_left_alone(monkeypatch):
+    background, survey = Model(np.full(30, 2000.0), 2e6, 16), Survey([[0.0]], DT, NT, RICKER)
+    with pytest.warns(DataWarning, match="grid is coarse"):
+        data = simulate(perturbed(background, 0.1 * step(background.axes[0], 200)), survey)
+    with pytest.warns(DataWarning) as caught, monkeypatch.context() as patch:
+        # Overlapping threads would restore each other's filters, and could silence all doubts for good.
+        patch.delattr(warnings, "catch_warnings")
+        result = refine(data, background, survey, rounds=2)
+    assert [str(warning.message) for warning in caught] == list(result.doubts)
+    assert sum("grid is coarse" in doubt for doubt in result.doubts) == 1
 
 
 def test_faint_echoes_under_the_direct_wave_are_kept():

@@ -46,6 +46,47 @@ def test_sensors_on_a_rigid_surface_are_doubled_by_their_image():
     assert misfit(data[0, 1:], half_space(points[:, 0], points[:, 1:], "rigid", 100)) < 1e-3
 
 
+@pytest.mark.parametrize(
+    ("surface", "depth", "most"),
+    [
+        ("rigid", 0, 4e-4),
+        ("rigid", 3.7, 4e-3),
+        ("free", 10, 4e-4),
+        ("absorbing", 0, 4e-4),
+        ("absorbing", 23.7, 4e-3),
+    ],
+)
+def test_a_single_trace_is_right_at_its_source(surface, depth, most):
+    receivers = depth + np.array([[0, 3.3, 10, 27]])
+    data = simulate(constant(60, 10), Survey([[depth]], DT, 100, WAV, surface, receivers=receivers))
+    exact = half_space(receivers[:, 0], receivers, surface, 100)
+    assert max(map(misfit, data[0], exact)) < most
+
+
+@pytest.mark.parametrize("surface", IMAGE_SIGN)
+def test_neighbours_in_one_dimension_are_reciprocal(surface):
+    model, nodes = uneven_medium((60,)), np.array([1, 2, 4])
+    data = simulate(model, Survey([model.axes[0][nodes]], DT, 80, WAV, surface), precision="double")
+    weighted = data * (model.velocity * model.impedance)[nodes, None, None]
+    assert misfit(weighted.transpose(1, 0, 2), weighted) < 1e-12
+
+
+@pytest.mark.parametrize("surface", ["rigid", "free"])
+@pytest.mark.parametrize("top", [0, 3])
+def test_what_lies_above_a_surface_is_ignored(surface, top):
+    below = uneven_medium((30, 20))
+    below = Model(below.velocity, below.impedance, 8, (0, top))
+    air = ((0, 0), (4, 0))
+    velocity, impedance = (
+        np.pad(below.velocity, air, constant_values=340),
+        np.pad(below.impedance, air, constant_values=400),
+    )
+    survey = Survey([[50, 170], [1, 12]], DT, 70, WAV, surface)
+    assert (
+        misfit(simulate(Model(velocity, impedance, 8, (0, top - 32)), survey), simulate(below, survey)) < 1e-5
+    )
+
+
 @pytest.mark.parametrize(("velocity", "impedance"), [(SPEED, 6e6), (3000, 1e6)])
 def test_a_layer_rings_as_its_reflection_coefficient_says(velocity, impedance):
     below = np.arange(400) >= 200
@@ -127,6 +168,14 @@ def test_t0_between_samples_shifts_the_wavelet():
     early = simulate(model, line_survey(model, 2, wav=ricker(15, DT, 0.1)))
     late = simulate(model, line_survey(model, 2, wav=ricker(15, DT, 0.1013), t0=0.0013))
     assert misfit(late, early) < 1e-5
+
+
+def test_records_scale_with_the_units():
+    model = uneven_medium()
+    survey, length, time = line_survey(model, 2, t0=-0.02, wavcenter=10), 1e-5, 3e-6
+    steel = Model(model.velocity * length / time, 20 * model.impedance, 8 * length, (3 * length,) * 2)
+    probe = Survey(survey.sensors * length, DT * time, survey.nt, WAV, t0=-0.02 * time, wavcenter=10)
+    assert misfit(simulate(steel, probe) * (length / time) ** 2, simulate(model, survey)) < 1e-5
 
 
 def test_moving_receivers_are_picks_from_a_fixed_spread():

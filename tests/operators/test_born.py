@@ -1,3 +1,4 @@
+import pickle
 from dataclasses import replace
 
 import numpy as np
@@ -143,6 +144,24 @@ def test_streaming_gives_the_same_products(dense):
     assert misfit(streamed @ dq, data) < 1e-4
 
 
+def test_a_streaming_operator_survives_pickling():
+    model, dq = uneven_medium(), buried((50, 40), 2)
+    operator = Born(model, line_survey(model, nt=90), memory=3e6, workers=1)
+    copy = pickle.loads(pickle.dumps(operator))
+    assert operator.streamed > 0
+    assert not any(array.ctypes.data % 64 for array in copy._scattering._medium.arrays.values())
+    assert np.array_equal(copy @ dq, operator @ dq)
+
+
+def test_what_lies_above_the_surface_is_ignored():
+    model, dq = uneven_medium((60,)), smooth_noise(60, 3, 2)
+    air = Model(np.r_[340, 340, model.velocity], np.r_[400, 400, model.impedance], 8, -13)
+    survey = Survey([[0.0, 30]], DT, 100, WAV)
+    operator = Born(air, survey)
+    assert misfit(operator @ np.r_[5, -5, dq], Born(model, survey) @ dq) < 1e-9
+    assert not (operator.H @ np.ones(survey.shape))[:2].any()
+
+
 def test_it_behaves_as_a_pylops_operator(dense):
     dq = buried(dense.dims, 7)
     data = dense @ dq
@@ -157,6 +176,10 @@ def test_it_behaves_as_a_pylops_operator(dense):
 def test_bad_input_is_refused(dense, monkeypatch):
     with pytest.raises(InputError, match="depth goes last"):
         dense @ np.zeros(dense.dims[::-1])
+    with pytest.raises(InputError, match="as an array"):
+        dense @ dense.background
+    with pytest.raises(InputError, match=r"shaped \(2, 60\), not \(60,\): δq and"):
+        BornWithVelocity(uneven_medium((60,)), Survey([[0.0]], DT, 50, WAV)) @ ([0.0] * 60)
     with pytest.raises(InputError, match="NaN"):
         dense.H @ np.full(dense.dimsd, np.nan)
     with pytest.raises(InputError, match=r"memory is 4 bytes.*need at least"):
