@@ -10,14 +10,16 @@ from ..core.errors import InputError
 from ..records.background import Background, convolved
 from ..records.damage import clipped_samples, dead_traces
 from ..records.matching import UNSHAPED
-from ..records.water import Water
+from ..records.water import since_direct
 from .calibration import calibrate, gain_on_traces, refuse_direct_wave
+from .floor import Reading, check_echoes, floor_reading
 from .report import Notes
 from .separation import Measured
 from .settings import Settings
 from .surroundings import OpenWater
 
 _NEAR_FIELD = 0.1  # Wavelengths from the source, within which no two solvers agree.
+_TANGLED = 0.12
 
 
 @dataclass(frozen=True, eq=False)
@@ -59,22 +61,35 @@ def split(
     if isinstance(settings.gain, np.ndarray):
         settings = replace(settings, gain=gain_on_traces(settings.gain, data.shape)[shots, :, 0])
     near_field = _NEAR_FIELD * Background(gathers, sea.wav).period
-    close, point = _distances(sea, shots) < near_field, setup.spreading == "point"
-    known = record.known & ~close
+    close, point = sea.distances(shots) < near_field, setup.spreading == "point"
+    known, fits_gain = record.known & ~close, settings.gain is None and setup.direct == "present"
     if setup.direct == "present":
         smooth = UNSHAPED if record.clipped.any() else taps
-        fit = _best_fit(convolved(gathers, smooth), known, shots, sea, smooth, settings)
+        read = floor_reading if sea.spread.depths.deep else _best_fit
+        fit = read(convolved(gathers, smooth), known, shots, sea, smooth, settings)
         _describe(fit, setup.spreading, notes)
         point, direct, settings = fit.point, fit.direct, fit.settings
     else:
         direct = sea.recorded(shots, point)
-        refuse_direct_wave(gathers, known, direct, setup.direct, apart=known)
+        if sea.spread.depths.deep:
+            check_echoes(gathers, known, direct, shots, sea, notes)
+        else:
+            refuse_direct_wave(gathers, known, direct, setup.direct, apart=known)
     direct = adapted(direct, settings)
     gain = np.ones(1) if settings.gain is None else gain_on_traces(settings.gain, gathers.shape)
     model = gain * direct.direct * (settings.gain is not None)
     echoes = record.scattered(model, direct.period, taps) / gain
     loud = np.flatnonzero(abs(direct.placed) > 1e-3 * abs(direct.wav).max())[-1] - direct.lead
     echoes *= ~close | (np.arange(gathers.shape[-1]) > loud + near_field)
+    # Only the mute and the clipping are wanted here: dead traces are not filled by reciprocity.
+    replace(record, live=np.ones((1, 1), bool)).describe(model, direct.period, notes)
+    if sea.spread.depths.deep and record.clipped.any():
+        notes.doubts.append(
+            f"{record.clipped.any(axis=-1).sum()} traces are clipped. On the sea floor the first echo "
+            "arrives with the direct wave, and is lost with it, so multiples remain. Record with less gain."
+        )
+    if fits_gain and not sea.spread.depths.deep:
+        notes.doubts += _too_shallow(echoes, direct, known, sea.distances(shots))
     return SplitShots(echoes, direct.filtered(taps), live, record.heard(direct.period), point, settings)
 
 
@@ -84,24 +99,9 @@ def adapted(direct: Background, settings: Settings) -> Background:
     return direct.faster(settings.velocity_factor or 1.0).filtered(shaping)
 
 
-@dataclass(frozen=True, eq=False)
-class _Fit:
-    """One reading of the direct wave."""
-
-    point: bool
-    direct: Background
-    settings: Settings
-    notes: Notes
-
-    @property
-    def unevenness(self) -> float:
-        """With the wrong kind of source and a wavelet to suit, the gains drift with the offset."""
-        return float(np.std(np.log(abs(np.asarray(self.settings.gain)))))
-
-
 def _best_fit(
     data: Array, known: Array, shots: Array, sea: OpenWater, taps: Array, settings: Settings
-) -> _Fit:
+) -> Reading:
     """The plainest reading that fits. The declared kind of source comes first, and the whole wave too."""
     declared, waves = sea.setup.spreading == "point", cache(partial(sea.recorded, shots))
     fits, refusals = [], []
@@ -109,26 +109,26 @@ def _best_fit(
         for point in (declared, not declared):
             direct, notes, usable, given = waves(point).filtered(taps), Notes(), known, settings
             if front:
-                usable = known & _front(adapted(direct, settings), _distances(sea, shots))
+                usable = known & _front(adapted(direct, settings), sea.distances(shots))
                 given = replace(settings, shaping=UNSHAPED if settings.shaping is None else settings.shaping)
             try:
                 found = calibrate(data, usable, direct, sea.setup, given, notes, apart=usable)
             except InputError as error:
                 refusals.append(error)
                 continue
-            fit = _Fit(point, waves(point), found, notes)
+            fit = Reading(point, waves(point), found, notes)
             reshaped = given.shaping is None and np.asarray(fit.settings.shaping).size > 1
             if not notes.doubts and not reshaped:
                 return fit
             fits += [fit] * (point == declared or not notes.doubts)
         if sure := [fit for fit in fits if not fit.notes.doubts]:
-            return min(sure, key=lambda fit: fit.unevenness * (1 if fit.point == declared else 2))
+            return min(sure, key=lambda fit: _unevenness(fit) * (1 if fit.point == declared else 2))
     if not fits:
         raise refusals[0]
     return fits[0]
 
 
-def _describe(fit: _Fit, declared: str, notes: Notes) -> None:
+def _describe(fit: Reading, declared: str, notes: Notes) -> None:
     notes.findings += fit.notes.findings
     notes.doubts += fit.notes.doubts
     kind = "point" if fit.point else "line"
@@ -139,12 +139,24 @@ def _describe(fit: _Fit, declared: str, notes: Notes) -> None:
         )
 
 
-def _distances(sea: OpenWater, shots: Array) -> Array:
-    """From source to receiver, in samples of travel time, ``(shots, nr, 1)``."""
-    return np.hypot(*(sea.sources[:, shots] - sea.receivers[:, shots]))[..., None] / sea.sample
+def _too_shallow(echoes: Array, direct: Background, known: Array, distances: Array) -> list[str]:
+    """A doubt if echoes come with the direct wave even next to the source, and so pass into the gain."""
+    along = known & (since_direct(direct, distances) < direct.period / 2) & (distances < direct.period / 2)
+    share = np.linalg.norm(along * echoes) / (np.linalg.norm(along * direct.direct) or np.inf)
+    doubt = (
+        f"Next to the source, echoes of {share:.0%} of the direct wave arrive along with it, from within "
+        "half a wavelength. The gain may be too high by 1 + R: give it as Settings(gain=...)."
+    )
+    return [doubt] * bool(share > _TANGLED)
+
+
+def _unevenness(fit: Reading) -> float:
+    """With the wrong kind of source and a wavelet to suit, the gains drift with the offset."""
+    return float(np.std(np.log(abs(np.asarray(fit.settings.gain)))))
 
 
 def _front(direct: Background, distances: Array) -> Array:
     """The onset of the direct wave on the near channels. In shallow water echoes cover all the rest."""
-    late = np.arange(direct.direct.shape[-1]) - Water.of(direct, 1.0).peak - distances
-    return (late < -0.4 * direct.period) & (distances <= np.quantile(distances, 0.25))
+    return (since_direct(direct, distances) < -0.4 * direct.period) & (
+        distances <= np.quantile(distances, 0.25)
+    )

@@ -9,8 +9,10 @@ from ..core.errors import InputError
 from ..core.survey import FEWEST_PLACES
 from ..core.wavelet import band
 from .cost import SMALLEST
+from .depths import Depths, find_depths
 from .tiles import Tiling
 
+MARGIN = 3  # Stations past the last of deep receivers. Echoes that pass those surface further out.
 _SNAP = 0.02  # Stations by which rounded coordinates may miss their place.
 _MOST_FINE, _MOST_COARSE = 3.0, 8.0  # The widest steps of a line, in half wavelengths at the top of the band.
 
@@ -25,8 +27,10 @@ class Spread:
         The first station's x and the step to the next, in m, and how many there are.
     sources, receivers : numpy.ndarray
         Places along the line, counted in stations, ``(ns,)`` and ``(ns, nr)``.
-    depths : tuple of float
-        The usual depth of the sources and of the receivers, in m. The stations lie at the greater.
+    depths : Depths
+        How deep the sources, the receivers and the stations lie.
+    cable_step : float
+        The stations from one lifted channel to the next, once enough are made up to end the aliasing.
     coarse : float
         The wider of the steps from shot to shot and from channel to channel, in half wavelengths.
     """
@@ -36,20 +40,23 @@ class Spread:
     count: int
     sources: Array
     receivers: Array
-    depths: tuple[float, float]
+    depths: Depths
+    cable_step: float
     coarse: float
+
+    @property
+    def inside(self) -> Array:
+        """The stations by which each shot lies within the ends of its receivers."""
+        return np.minimum(
+            self.sources - self.receivers.min(axis=1), self.receivers.max(axis=1) - self.sources
+        )
 
     @property
     def positions(self) -> Array:
         """The stations' coordinates in m, ``(2, count)``."""
-        return np.array([self.origin + self.spacing * np.arange(self.count), [max(self.depths)] * self.count])
-
-    @property
-    def order(self) -> Array:
-        """The flat indices of the traces, with shots and channels each in their order along the line."""
-        shots = np.argsort(self.sources, kind="stable")
-        channels = np.argsort(self.receivers[shots], kind="stable")
-        return shots[:, None] * self.receivers.shape[1] + channels
+        return np.array(
+            [self.origin + self.spacing * np.arange(self.count), [self.depths.stations] * self.count]
+        )
 
     def tiling(self, size: int | None) -> Tiling:
         """Sub-arrays of `size` stations. By default they serve all offsets, a third of a cable apart."""
@@ -78,7 +85,9 @@ def check_plane(sensors: Array) -> None:
         )
 
 
-def find_spread(sensors: Array, receivers: Array, velocity: float, wav: Array, dt: float) -> Spread:
+def find_spread(
+    sensors: Array, receivers: Array, velocity: float, wav: Array, dt: float, surface: str
+) -> Spread:
     """The stations for a line in water of this `velocity`. Refuses a line that they cannot stand for."""
     ns, nr = sensors.shape[1], receivers.shape[-1]
     x, z = np.broadcast_to(receivers.reshape(2, -1, nr), (2, ns, nr))
@@ -103,13 +112,15 @@ def find_spread(sensors: Array, receivers: Array, velocity: float, wav: Array, d
     on_channels = steps["channel"] < max(1.3 * half, 1.1 * steps["shot"])
     step, places = (steps["channel"], x) if on_channels else (steps["shot"], sensors[0])
     spacing = step * (half // step) if step <= half else step / np.ceil(step / (1.3 * half))
-    least, most = min(x.min(), sensors[0].min()), max(x.max(), sensors[0].max())
+    depths = find_depths(sensors, x, z, steps["channel"], 2 * velocity / sum(band(wav, dt, 0.5)), surface)
+    margin = depths.lifted * MARGIN * spacing
+    least, most = min(x.min() - margin, sensors[0].min()), max(x.max() + margin, sensors[0].max())
     anchor = least + step * np.angle(np.exp(2j * np.pi * (places - least) / step).sum()) / (2 * np.pi)
     origin = anchor + spacing * np.floor((least - anchor) / spacing + 0.3)
     count = int(np.ceil((most - origin) / spacing - 0.3)) + 1
-    depths = _depths(sensors[1], z, 2 * velocity / sum(band(wav, dt, 0.5)))
     sources, listeners = (_snapped((along - origin) / spacing) for along in (sensors[0], x))
-    spread = Spread(float(origin), float(spacing), count, sources, listeners, depths, coarse / half)
+    cable = steps["channel"] / np.ceil(steps["channel"] / (0.9 * half)) / spacing
+    spread = Spread(float(origin), float(spacing), count, sources, listeners, depths, cable, coarse / half)
     _check_cover(spread)
     return spread
 
@@ -126,24 +137,6 @@ def _usual_step(rows: Array) -> float:
 
 def _snapped(places: Array) -> Array:
     return np.where(abs(places - np.rint(places)) < _SNAP / 2, np.rint(places), places)
-
-
-def _depths(sources: Array, receivers: Array, wavelength: float) -> tuple[float, float]:
-    usual = float(np.median(sources)), float(np.median(receivers))
-    for name, depths, level in zip(("sources", "receivers"), (sources, receivers), usual, strict=True):
-        if abs(depths - level).max() > wavelength / 12:
-            raise InputError(
-                f"The {name} lie from {depths.min():g} to {depths.max():g} m deep, but must be within "
-                f"{wavelength / 12:.3g} m, a twelfth of a wavelength, of their median depth of {level:g} m. "
-                "Bring them to one level first."
-            )
-    if abs(usual[0] - usual[1]) > wavelength / 2:
-        raise InputError(
-            f"The sources are {usual[0]:g} m deep and the receivers {usual[1]:g} m, but they can be "
-            f"brought to one level only from {wavelength / 2:.3g} m apart, half a wavelength. Redatum one of "
-            "them first: for sea-floor nodes that takes the vertical geophone as well as the pressure."
-        )
-    return usual
 
 
 def _check_cover(spread: Spread) -> None:

@@ -13,14 +13,16 @@ import numpy as np
 
 from ..core.checks import Array, whole_number
 from ..core.errors import InputError
-from ..records.filling import APERTURE, first_echo
+from ..records.filling import first_echo
 from ..records.matching import UNSHAPED
 from ..records.preprocess import impulse_response
+from ..records.water import Water
 from .array import ArrayTransform
-from .cost import SMALLEST, samples_in_step
+from .cable import Heard
+from .cost import SMALLEST, Cost, line_cost, samples_in_step
 from .filled import LOADINGS, loaded, with_gain
 from .gathers import SplitShots, adapted, split
-from .passage import Passage, Traces
+from .passage import LiftedPassage, Passage, Traces, near
 from .piece import Piece
 from .report import Notes
 from .result import Result
@@ -48,13 +50,18 @@ class StreamerTransform(TiledEngine):
             self.shared = (*self.shared, "gain")
         self.findings = (
             f"The line was filled out to {sea.spread.count} stations, {sea.spread.spacing:.4g} m apart and "
-            f"{max(sea.spread.depths):g} m deep, in water of {sea.velocity:.5g} m/s.",
+            f"{sea.spread.depths.stations:g} m deep, in water of {sea.velocity:.5g} m/s.",
+            *["The receivers were lifted to the stations. The primaries keep their ghosts."]
+            * sea.spread.depths.lifted,
         )
         self._cached: tuple[Any, ArrayTransform] | None = None
         self._lock = Lock()
 
     def inputs(self) -> dict[str, Any]:
         return {"reference": self._sea.inputs, "acquisition": self._sea.setup}
+
+    def cost(self) -> Cost:
+        return line_cost(self.tiling.sizes, self._sea.nt + self._sea.rise, self.step, self.shares_reference())
 
     def run(self, data: Array, settings: Settings) -> Result:
         # The multiples are told from the primaries at the stations, where no trace is missing or astray.
@@ -64,11 +71,11 @@ class StreamerTransform(TiledEngine):
 
     def transform_tile(self, tile: Tile, data: Array, settings: Settings, names: Sequence[str]) -> Piece:
         spread, notes = self._spread, Notes()
-        shots = np.flatnonzero(_near(spread.sources, tile))
+        shots = np.flatnonzero(near(spread.sources, tile))
         gathers = split(data, shots, self._sea, self._taps, settings, notes)
-        passage = Passage(self._sea, gathers, shots, tile)
-        used = np.nonzero(_near(spread.receivers[shots], tile) & gathers.live)
-        record = passage.to_stations(used, self._gap(passage, used, notes))
+        passage = (LiftedPassage if spread.depths.lifted else Passage)(self._sea, gathers, shots, tile)
+        heard = passage.heard(notes)
+        record = passage.to_stations(heard, self._gap(heard, passage.water, notes))
         result = self._transformed(record, int(tile.start), gathers, notes)
         own = np.searchsorted(shots, tile.shots), tile.channels
         dead = ~gathers.live[own]
@@ -78,7 +85,8 @@ class StreamerTransform(TiledEngine):
             result.report,
             findings=(*notes.findings, *result.report.findings),
             doubts=(*notes.doubts, *self._doubts(result, tile)),
-            trusted=self._bounces_heard(tile),
+            trusted=self._trusted(tile, shots[gathers.live.any(axis=1)]),
+            trusted_until=result.report.trusted_until - self._sea.rise * self._sea.setup.dt,
             filled=dead,
         )
         fitted = gathers.settings
@@ -101,15 +109,14 @@ class StreamerTransform(TiledEngine):
         )
         return result.report.doubts + (heavy,) * bool(np.max(result.settings.loading or 0) >= LOADINGS[-1])
 
-    def _gap(self, passage: Passage, used: Traces, notes: Notes) -> int:
+    def _gap(self, heard: Heard, water: Water, notes: Notes) -> int:
         """The offset, in stations, from which most shots are recorded."""
-        rows, water = used[0], passage.water
-        if not len(rows):
+        if not len(heard.traces):
             raise InputError("Every trace is empty or holds NaN. Leave these shots out.")
-        offsets, spacing = np.ptp(passage.places(used), axis=0), self._spread.spacing
-        nearest = np.quantile([offsets[rows == row].min() for row in np.unique(rows)], 0.25)
+        offsets, spacing = abs(heard.receivers - heard.sources), self._spread.spacing
+        nearest = np.quantile([offsets[heard.sources == s].min() for s in np.unique(heard.sources)], 0.25)
         gap = int(np.ceil(nearest - 0.4))
-        path = first_echo(passage.gathers.echoes[used], offsets, water) / water.slowness
+        path = first_echo(heard.traces, offsets, water) / water.slowness
         if gap > 0:
             notes.findings.append(f"Offsets below {nearest * spacing:.3g} m were filled in.")
         if gap > max(_WIDE_GAP * path, 2):
@@ -151,18 +158,16 @@ class StreamerTransform(TiledEngine):
         setup = Setup(dt, direct.wav, self._sea.setup.surface, t0, 0, at, at, "subtracted", lead=direct.lead)
         return ArrayTransform(direct.records, setup)
 
-    def _bounces_heard(self, tile: Tile) -> Array:
-        """For each trace, whether there are shots near its midpoint, where its first multiple bounces."""
-        sources = np.sort(self._spread.sources)
-        midpoints = (self._spread.sources[tile.shots] + self._spread.receivers[tile.shots, tile.channels]) / 2
+    def _trusted(self, tile: Tile, live: Array) -> Array:
+        """For each trace, whether its shot is `live`, and one near the midpoint, where multiples bounce."""
+        spread, sources = self._spread, np.sort(self._spread.sources[live])
+        midpoints = (spread.sources[tile.shots] + spread.receivers[tile.shots, tile.channels]) / 2
         after = np.searchsorted(sources, midpoints)
         sides = sources[np.clip([after - 1, after], 0, len(sources) - 1)]
-        return abs(sides - midpoints).min(axis=0) <= max(np.median(np.diff(sources)), 3)
-
-
-def _near(places: Array, tile: Tile) -> Array:
-    """Whether each place is close enough to a tile to help in filling it."""
-    return (places > tile.start - APERTURE) & (places < tile.stop + APERTURE)
+        heard = abs(sides - midpoints).min(axis=0) <= max(np.median(np.diff(np.sort(spread.sources))), 3)
+        # From past the end of deep receivers, the steep echoes miss them.
+        over = (spread.inside[tile.shots] >= 1) | (not spread.depths.deep)
+        return heard & over & np.isin(tile.shots, live)
 
 
 def _as_recorded(

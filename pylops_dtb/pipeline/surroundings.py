@@ -10,6 +10,7 @@ from ..core import Model, Survey
 from ..core.checks import Array
 from ..core.errors import InputError
 from ..records.background import Background
+from ..records.damage import dead_traces
 from ..records.neighbours import arrival_times
 from ..records.spreading import to_point_source
 from ..records.water import Water, centre, direct_wave
@@ -32,13 +33,23 @@ class OpenWater:
         self.velocity, self.nt, self.wav = velocity, nt, setup.wav
         self.setup = replace(setup, lead=max(int(np.ceil(-setup.delay - 1e-6)), 0))
         self.sources, self.receivers = _pairs(setup)
-        self.spread: Spread = find_spread(setup.sensors, setup.receivers, velocity, setup.wav, setup.dt)
+        self.spread: Spread = find_spread(
+            setup.sensors, setup.receivers, velocity, setup.wav, setup.dt, setup.surface
+        )
+        # The samples by which the stations' record outlasts that of the receivers below them.
+        self.rise = self.spread.depths.lifted * max(
+            int((self.receivers[1].max() - self.spread.depths.stations) / self.sample), 0
+        )
         self.inputs: Any = velocity
 
     @property
     def sample(self) -> float:
         """The metres that sound goes in one sample."""
         return self.velocity * self.setup.dt
+
+    def distances(self, shots: Array) -> Array:
+        """From source to receiver, in samples of travel time, ``(shots, nr, 1)``."""
+        return np.hypot(*(self.sources[:, shots] - self.receivers[:, shots]))[..., None] / self.sample
 
     def recorded(self, shots: Array, point: bool) -> Background:
         """The direct wave of these shots at their channels."""
@@ -49,7 +60,7 @@ class OpenWater:
         """The direct wave of line sources at the stations from `start` up to `stop`."""
         at = self.spread.positions[:, start:stop]
         return self._background(
-            _in_water(at[..., None], at[:, None], self.velocity, self.setup, self.nt, False)
+            _in_water(at[..., None], at[:, None], self.velocity, self.setup, self.nt + self.rise, False)
         )
 
     def _background(self, records: Array) -> Background:
@@ -82,7 +93,7 @@ class RecordedWater(OpenWater):
         water = super().recorded(shots, point)
         if point == self._point:
             own = np.asarray(self._reference[shots], float)
-            np.copyto(water.direct, own, where=np.isfinite(own).all(axis=-1, keepdims=True))
+            np.copyto(water.direct, own, where=~dead_traces(own)[..., None])
         return water
 
 
@@ -93,6 +104,12 @@ class ModelledWater(OpenWater):
 
     def __init__(self, background: Model, survey: Survey, setup: Setup) -> None:
         super().__init__(_velocity_at(background, survey.sensors), setup, survey.nt)
+        if self.spread.depths.lifted:
+            raise InputError(
+                f"The receivers lie from {self.receivers[1].min():g} to {self.receivers[1].max():g} m deep, "
+                "and can be lifted to the sources only through uniform water. Give a background of one "
+                "velocity and one impedance: the water's mean."
+            )
         self.inputs = self._model = background
         stations = replace(
             Stations.in_order(self.spread.count), positions=self._inside(self.spread.positions)

@@ -5,7 +5,7 @@ size of its offset, and is even in the offset. Events may dip and curve in any w
 """
 
 import numpy as np
-from scipy.interpolate import make_interp_spline
+from scipy.interpolate import BSpline, make_interp_spline
 from scipy.spatial import KDTree
 
 from ..core.checks import Array
@@ -44,7 +44,7 @@ def fill(traces: Array, sources: Array, receivers: Array, stations: int, gap: in
     low, high, inside = low[needed], high[needed], inside[needed]
     wanted = np.array([(low + high) / 2, high - low])
     grid, outer = np.zeros((len(low), traces.shape[-1])), wanted[1] >= gap
-    grid[outer] = _regridded(traces, known, wanted[:, outer], first, water)
+    grid[outer] = regridded(traces, known, wanted[:, outer], first, water)
     for parity in range(min(gap, 2)):
         offsets = np.arange(parity, top, 2)
         rows = np.array([np.flatnonzero(wanted[1] == offset) for offset in offsets])
@@ -57,8 +57,7 @@ def fill(traces: Array, sources: Array, receivers: Array, stations: int, gap: in
 
 def at_places(record: Array, sources: Array, receivers: Array) -> Array:
     """The traces ``(k, nt)`` of a record ``(m, m, nt)`` for sources and receivers between its stations."""
-    m = len(record)
-    weights = make_interp_spline(np.arange(m), np.eye(m), k=min(5, m - 1))
+    weights = _between_stations(len(record))
     traces = np.empty((len(sources), record.shape[-1]))
     for source in np.unique(sources):
         shot = sources == source
@@ -66,7 +65,12 @@ def at_places(record: Array, sources: Array, receivers: Array) -> Array:
     return traces
 
 
-def _regridded(traces: Array, known: Array, wanted: Array, first: float, water: Water) -> Array:
+def at_sources(record: Array, sources: Array) -> Array:
+    """The gathers of a record ``(m, nr, nt)`` for sources between its stations."""
+    return np.tensordot(_between_stations(len(record))(sources), record, 1)
+
+
+def regridded(traces: Array, known: Array, wanted: Array, first: float, water: Water) -> Array:
     """The traces at the `wanted` midpoints and offsets, a small square of them at a time."""
     tree, spectra = KDTree(known.T), Spectra(traces.shape[-1], water.highest)
     distance, nearest = tree.query(wanted.T)
@@ -83,6 +87,11 @@ def _regridded(traces: Array, known: Array, wanted: Array, first: float, water: 
         predicted = krige(data[near], spectra.omega, delays[: len(near)], delays[len(near) :], _UNEXPLAINED)
         found[targets] = spectra.traces(predicted[:, 0])
     return _faded(found, wanted, distance, traces[nearest])
+
+
+def _between_stations(m: int) -> BSpline:
+    """The weight of each of `m` stations at any place."""
+    return make_interp_spline(np.arange(m), np.eye(m), k=min(5, m - 1))
 
 
 def _faded(found: Array, places: Array, distance: Array, nearest: Array) -> Array:

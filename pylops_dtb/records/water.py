@@ -45,6 +45,11 @@ def centre(wav: Array) -> float:
     return float(np.average(np.arange(len(wav)), weights=(wav / abs(wav).max()) ** 4))
 
 
+def since_direct(direct: Background, distances: Array) -> Array:
+    """For each sample of traces at these `distances` in samples, the time since the direct wave's peak."""
+    return np.arange(direct.direct.shape[-1]) - Water.of(direct, 1.0).peak - distances
+
+
 def direct_wave(
     sources: Array, receivers: Array, wav: Array, delay: float, nt: int, surface: str, point: bool = False
 ) -> Array:
@@ -91,7 +96,7 @@ def redatum(record: Array, axis: int, old: float, new: float, surface: str, slow
     padded = np.moveaxis(record, axis, 0)[np.clip(np.arange(width) - rim, 0, m - 1)]
     horizontal = np.fft.fftfreq(width)[:, None, None] / slowness
     vertical = 2 * np.pi * np.sqrt(np.maximum(np.fft.rfftfreq(size) ** 2 - horizontal**2, 0))
-    spectrum = np.fft.fft(rfft(padded, size), axis=0) * _ghost_ratio(vertical, old, new, surface)
+    spectrum = np.fft.fft(rfft(padded, size), axis=0) * ghost_ratio(vertical, old, new, surface)
     return np.moveaxis(irfft(np.fft.ifft(spectrum, axis=0)[rim : rim + m], size)[..., :nt], 0, axis)
 
 
@@ -102,11 +107,11 @@ def levelled(traces: Array, old: Array | float, new: Array | float, surface: str
     nt = traces.shape[-1]
     size = next_fast_len(int(1.25 * nt), real=True)
     old, new = (np.reshape(depth, (-1, 1)) for depth in (old, new))
-    ratio = _ghost_ratio(2 * np.pi * np.fft.rfftfreq(size), old, new, surface)
+    ratio = ghost_ratio(2 * np.pi * np.fft.rfftfreq(size), old, new, surface)
     return irfft(rfft(traces, size) * ratio, size)[:, :nt]
 
 
-def _ghost_ratio(vertical: Array, old: Array | float, new: Array | float, surface: str) -> Array:
+def ghost_ratio(vertical: Array, old: Array | float, new: Array | float, surface: str) -> Array:
     """The ghost at the new depth over that at the old. In the old one's notches, nothing changes."""
     k = np.maximum(vertical, 1e-6)
     before, after = (np.exp(1j * k * z) + MIRROR[surface] * np.exp(-1j * k * z) for z in (old, new))

@@ -1,4 +1,4 @@
-"""Marine lines: the primaries against those of surface-related multiple elimination (SRME), and streamers."""
+"""Marine lines: the primaries against surface-related multiple elimination (SRME), and other layouts."""
 
 import time
 import warnings
@@ -131,6 +131,7 @@ def acquisitions():
         "source 10 m deep, cable 30 m": shot(depths=(10, 30)),
         "positions up to 4 m astray": shot(*(x + random.uniform(-4, 4, x.shape) for x in (shots, channels))),
         "first channel at 200 m": shot(receivers=channels - 100),
+        "cable slanting from 8 to 40 m": shot(depths=(8, np.linspace(8, 40, 16))),
         "point sources": shot(point=True),
         "floor dipping by 12°": shot(degrees=12),
         "fixed spread, shots 80 m apart": shot(10 + 80.0 * np.arange(8), 20.0 * np.arange(30)),
@@ -145,4 +146,45 @@ def acquisitions():
         )
 
 
-ROWS = [against_srme, streamers, acquisitions]
+def sea_floor():
+    """41 hydrophones 20 m apart, under shots 40 m apart, with an unknown gain. All traces are scored."""
+    x, clock, random = 20.0 * np.arange(41), {"nt": 240, "dt": 0.0055}, np.random.default_rng(0)
+
+    def flat(depth=200, every=2, above=0):
+        layers = [(depth, 1700, 1700), (depth + 170, 2000, 1900), (depth + 420, 2400, 2100)]
+        return sea.layered(sea.survey(x[::every], x, (8, depth - above), **clock), layers)
+
+    # The modelled floor is a ramp, and the receivers lie at its top.
+    rough = sea.modelled(sea.survey(x, x, (8, 152), **clock), sea.level_floor(800, 160))
+
+    def some(shots=1, receivers=1):
+        line = sea.survey(x[::shots], x[::receivers], (8, 152), **clock)
+        return sea.Sea(line, *(a[::shots, ::receivers] for a in (rough.data, rough.direct, rough.primaries)))
+
+    cases = {
+        "flat layers under 200 m of water": flat(),
+        "shots 20 m apart": flat(every=1),
+        "shots 80 m apart": flat(every=4),
+        "noise": flat(),
+        "50 m of water": flat(50),
+        "100 m of water": flat(100),
+        "receivers 10 m above the floor": flat(above=10),
+        "receivers 100 m above the floor": flat(above=100),
+        "rough layers under 160 m of water": some(shots=2),
+        "rough layers, shots 80 m apart": some(shots=4),
+        "rough layers, shots 20 m and receivers 80 m apart": some(receivers=4),
+        "plane floor sloping by 4°": sea.on_floor(x[::2], x, 150, 4, **clock),
+        "plane floor sloping by 12°": sea.on_floor(x[::2], x, 100, 12, **clock),
+    }
+    for name, case in cases.items():
+        noise = 0.1 * (name == "noise") * case.scattered.std() * random.standard_normal(case.data.shape)
+        result = DataToBorn.from_model(case.water, case.survey).transform(7 * (case.data + noise))
+        left, harm = case.scores(result.primaries / 7 - noise)
+        gain = np.vdot(result.reference, case.direct) / np.vdot(case.direct, case.direct) / 7
+        yield f"{name}: multiples left, dB", left, None if "receivers 80 m apart" in name else -10
+        yield f"{name}: error on the primaries, raw", case.scores(case.scattered)[1], None
+        yield f"{name}: error on the primaries", harm, None
+        yield f"{name}: error of the gain", abs(gain - 1), 0.03
+
+
+ROWS = [against_srme, streamers, acquisitions, sea_floor]

@@ -55,8 +55,13 @@ def test_a_short_cable_over_a_rugged_floor():
 
 @pytest.mark.parametrize(
     "survey",
-    [line(80.0 * np.arange(7)), line(depths=(10, 30)), line(depths=(18, 7))],
-    ids=["sparse shots", "deep cable", "deep source"],
+    [
+        line(80.0 * np.arange(7)),
+        line(depths=(10, 30)),
+        line(depths=(18, 7)),
+        line(depths=(8, np.linspace(6, 45, 12))),
+    ],
+    ids=["sparse shots", "deep cable", "deep source", "slanted cable"],
 )
 def test_other_streamers(survey):
     case = floor(survey)
@@ -107,6 +112,26 @@ def test_gains_dead_traces_and_noise():
     assert np.array_equal(data, before, equal_nan=True)
 
 
+def test_a_dead_shot_is_not_trusted():
+    data = plain().data.copy()
+    data[6] = 0
+    assert list(transform(plain(), data).report.trusted[5:8]) == [True, False, True]
+
+
+def test_clipped_echoes_are_doubted():
+    limit = 0.3 * abs(plain().scattered).max()
+    with pytest.warns(DataWarning) as doubts:
+        transform(plain(), np.clip(plain().data, -limit, limit))
+    assert any("echoes themselves are clipped" in str(doubt.message) for doubt in doubts)
+
+
+def test_a_floor_that_passes_into_the_gain_is_doubted():
+    case = sea.sloping(sea.survey(10 + 40.0 * np.arange(7), 20.0 * np.arange(14), (8, 12), nt=90), 30)
+    with pytest.warns(DataWarning) as doubts:
+        transform(case)
+    assert any("gain may be too high" in str(doubt.message) for doubt in doubts)
+
+
 def test_velocity_and_wavelet_are_fitted():
     case = plain()
     old, water = case.survey, case.water
@@ -145,7 +170,9 @@ def test_the_users_own_reference():
     case = plain()
     survey = case.survey
     where = {"surface": "free", "sensors": survey.sensors, "receivers": survey.receivers, "subarray": WHOLE}
-    result = DataToBorn(7 * case.direct, survey.dt, survey.wav, **where).transform(case.data)
+    reference = 7 * case.direct
+    reference[5, 0] = 0  # The water's own wave stands in for it.
+    result = DataToBorn(reference, survey.dt, survey.wav, **where).transform(case.data)
     check(case, result.primaries)
     assert abs(result.reference - case.direct).max() < 0.01 * abs(case.direct).max()
     with pytest.raises(InputError, match="from_model"):
@@ -173,7 +200,11 @@ def test_a_wide_gap_in_shallow_water_is_doubted():
         (line(offsets=OFFSETS + 400), "channels are needed from 360 m"),
         (line(SHOTS[:4], 100 + 20.0 * np.arange(40)), "The shots cover 120 m"),
         (line(depths=(8, 90)), "receivers 90 m"),
-        (line(depths=(8, 5 + 3 * np.arange(12))), "from 5 to 38 m deep"),
+        (line(depths=(8, 45 + 3 * np.arange(12))), "nearest receivers 45 m"),
+        (line(depths=(8, 10 + 30 * (np.arange(12) == 7))), "differ by 30 m in depth"),
+        (line(depths=(35, 20 + 3 * np.arange(12))), "sources within 2.* m of the surface"),
+        (line(depths=(5 + 4 * np.arange(9), 12)), "sources lie from 5 to 37 m deep"),
+        (line(depths=(90, 8)), "below the receivers"),
         (line(depths=(0, 12)), "on the free surface"),
     ],
 )

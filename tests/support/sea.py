@@ -136,7 +136,7 @@ def modelled(line, model):
     from pylops_dtb import simulate
 
     synthesis, (sources, receivers) = _Synthesis(line), _places(line)
-    lift = 6 * model.spacing[1]
+    lift = max(6, 3 + receivers.imag.max() // model.spacing[1]) * model.spacing[1]
     sunk = Model(model.velocity, model.impedance, model.spacing, (model.origin[0], model.origin[1] + lift))
     both = np.concatenate([receivers, receivers.conj()], axis=1)
     halves = []
@@ -145,8 +145,8 @@ def modelled(line, model):
         open_top = Survey(places[0], line.dt, line.nt, line.wav, "absorbing", receivers=places[1])
         halves.append(simulate(sunk, open_top) - synthesis.wave(abs(shots[:, None] - both)))
     real, mirrored = np.split(halves[0] - halves[1], 2, axis=1)
-    # No grid gets the near field right, and no echo comes as early.
-    late = line.times > len(line.wav) * line.dt
+    # No grid gets the near field right, and no echo comes as early. Deep receivers are clear of it.
+    late = (line.times > len(line.wav) * line.dt) | ((receivers - sources).imag.min() > 50)
     direct = synthesis.ghosted(sources, receivers)
     return Sea(line, direct + late * (simulate(model, line) - direct), direct, late * (real - mirrored))
 
@@ -163,3 +163,20 @@ def rugged(length, depth=700.0, spacing=8.0):
     spots = sum(np.exp(-((x - k * length / 4) ** 2 + (z - 380 - 20 * k) ** 2) / 14**2) for k in (1, 2, 3))
     velocity = WATER + 300 * floor + 400 * deep
     return Model(velocity, velocity * DENSITY * (1 + 0.5 * floor + spots), spacing, origin=(-80, 0))
+
+
+def level_floor(length, depth, spacing=8.0):
+    """A level floor, over a reflector that dips and undulates, a tilted one and three diffractors."""
+    x, z = np.meshgrid(np.arange(-120, length + 128, spacing), np.arange(0, 700, spacing), indexing="ij")
+    tops = depth, depth + 130 + 0.09 * x + 20 * np.sin(2 * np.pi * x / 600), 640 - 0.08 * x
+    floor, middle, deep = (0.5 + 0.5 * np.tanh(2 * (z - top) / spacing) for top in tops)
+    spots = sum(np.exp(-((x - k * length / 4) ** 2 + (z - 430 - 20 * k) ** 2) / 14**2) for k in (1, 2, 3))
+    velocity = WATER + 200 * floor + 250 * middle + 300 * deep
+    density = DENSITY * (1 + 0.6 * floor + 0.3 * middle + spots)
+    return Model(velocity, velocity * density, spacing, origin=(-120, 0))
+
+
+def on_floor(shots, receivers, depth, degrees=0.0, point=False, **clock):
+    """Shots 8 m deep over receivers that lie on the floor of `sloping`."""
+    depths = 8, depth + np.tan(np.radians(degrees)) * np.asarray(receivers)
+    return sloping(survey(shots, receivers, depths, **clock), depth, degrees, point=point)
