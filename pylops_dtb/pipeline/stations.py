@@ -46,24 +46,29 @@ class Stations:
     def matrix(self, record: Array, start: int, stop: int) -> Array:
         """The stations from `start` up to `stop` as ``(m, m, nt)``, with zeros where nothing is recorded."""
         shots, channels = traces_within(self.sources, self.receivers, start, stop - 1)
-        traces = np.asarray(record[shots, channels])
-        # A gather may be padded with empty traces that repeat a position. The live one must be written last.
-        order = np.argsort(~dead_traces(traces), kind="stable")
         block = np.zeros((stop - start, stop - start, record.shape[-1]))
         rows, columns = self.sources[shots] - start, self.receivers[shots, channels] - start
-        block[rows[order], columns[order]] = traces[order]
-        self._continue_ends(block, start)
+        _place(block, (rows, columns), np.asarray(record[shots, channels]))
+        self._continue_ends(block, record, start)
         return block
 
-    def _continue_ends(self, block: Array, start: int) -> None:
+    def _continue_ends(self, block: Array, record: Array, start: int) -> None:
         """Between two stations that never fire, the end shot's trace of the same offset must stand in."""
         numbers = np.arange(len(block))
-        first, last = self.sources.min() - start, self.sources.max() - start
-        for end, side in ((first, -1), (last, 1)):
-            silent = numbers[side * (numbers - end) > 0]
-            block[np.ix_(silent, silent)] = (
-                block[end, end + side * abs(silent[:, None] - silent)] if len(silent) else 0
-            )
+        for shot, side in ((self.sources.argmin(), -1), (self.sources.argmax(), 1)):
+            silent = numbers[side * (start + numbers - self.sources[shot]) > 0]
+            if len(silent):
+                offsets = side * (self.receivers[shot] - self.sources[shot])
+                channels = np.flatnonzero((offsets >= 0) & (offsets < len(silent)))
+                gather = np.zeros((len(silent), record.shape[-1]))
+                _place(gather, (offsets[channels],), np.asarray(record[shot, channels]))
+                block[np.ix_(silent, silent)] = gather[abs(silent[:, None] - silent)]
+
+
+def _place(out: Array, places: tuple[Array, ...], traces: Array) -> None:
+    """A gather may be padded with empty traces that repeat a position. The live one must be written last."""
+    order = np.argsort(~dead_traces(traces), kind="stable")
+    out[tuple(index[order] for index in places)] = traces[order]
 
 
 def find_stations(sensors: Array, receivers: Array) -> Stations | None:

@@ -66,6 +66,14 @@ def test_a_full_matrix_in_sub_arrays_says_how_far_they_reach():
     assert case.scores(born, near)[0] < -11 and not born[~near].any()
 
 
+def test_a_stretch_wholly_past_the_end_shot_takes_that_shots_traces():
+    case = line("overhanging", degrees=0.0)
+    stations = find_stations(case.survey.sensors, case.survey.receivers)
+    middle = stations.matrix(case.data, 16, 22)
+    for start in (0, stations.count - 6):
+        assert distance(stations.matrix(case.data, start, start + 6), middle) < 1e-6
+
+
 def test_order_direction_and_rounding_of_the_stations_do_not_matter():
     case, rng = line(), np.random.default_rng(0)
     shots, channels = rng.permutation(24)[:, None], rng.permuted(np.tile(np.arange(17), (24, 1)), axis=1)
