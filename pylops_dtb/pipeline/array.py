@@ -5,12 +5,13 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from ..core.checks import Array
+from ..core.errors import InputError
 from ..records.background import convolved
 from ..records.matching import UNSHAPED
 from ..records.preprocess import impulse_response
 from .anchor import Anchor, checked_background
 from .calibration import calibrate, gain_on_traces, refuse_direct_wave
-from .cleaning import Cleaning, relative_noise
+from .cleaning import Cleaning, misfit_is_noise, relative_noise
 from .diagnosis import diagnose
 from .engine import Engine, LinearMap
 from .report import Notes
@@ -87,9 +88,14 @@ class ArrayTransform(Engine):
             return settings
         if not record.clipped.any():
             data, background = convolved(data, self.taps), background.filtered(self.taps)
+        unasked = len(data) == 1 and settings.shaping is None and not self._setup.fit_wavelet
+        if unasked and misfit_is_noise(data[None], record.known, background)[0]:
+            settings = replace(settings, shaping=UNSHAPED)
         return calibrate(data, record.known, background, self._setup, settings, notes)
 
     def _prepare(self, data: Array, settings: Settings, notes: Notes) -> _Prepared:
+        if np.ndim(settings.noise) > 1:  # type: ignore[arg-type]
+            raise InputError("For one record, noise must be one number or one spectrum.")
         record = Measured.of(data, self._balance, self._setup.direct)
         settings = self._calibrate(record, settings, notes)
         factor, shaping = _adaptation(settings)

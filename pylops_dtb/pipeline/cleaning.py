@@ -5,12 +5,13 @@ from dataclasses import dataclass
 import numpy as np
 
 from ..core.checks import Array
+from ..records.background import Background
+from ..records.clutter import local_power
+from ..records.direct import overall_gain
 from ..records.folding import Folding
-from ..records.noise import noise_spectrum, silent_samples
+from ..records.noise import NEGLIGIBLE, noise_level, noise_spectrum, silent_samples, trace_noise
 from ..records.reciprocity import reciprocal, shares, swapped
 from .anchor import Anchor
-
-_NEGLIGIBLE = 2e-3  # Noise below this does less harm than a filter's ringing at the record's end.
 
 
 @dataclass(frozen=True, eq=False)
@@ -28,11 +29,15 @@ class Cleaning:
 
     @property
     def _filters(self) -> bool:
-        return bool(np.any(self.noise)) and len(self.live) > 1
+        return bool(np.any(self.noise))
+
+    @property
+    def _mixes_traces(self) -> bool:
+        return len(self.live) > 1 and (self._filters or bool(self.missing.any()))
 
     def forward(self, scattered: Array) -> Array:
         record = reciprocal(scattered, self.live)
-        if self._filters or self.missing.any():
+        if self._mixes_traces:
             record = self.folding.without_near_field(record)
         if self.missing.any():
             record += self.anchor.echoes.interpolated(record, self.missing, self.noise)
@@ -40,11 +45,11 @@ class Cleaning:
 
     def adjoint(self, record: Array) -> Array:
         if self._filters:
-            record = self.anchor.echoes.denoised(record, self.noise)
+            record = self.anchor.echoes.denoised(record, self.noise, adjoint=True)
         if self.missing.any():
             spread = self.anchor.echoes.interpolated(record, self.missing, self.noise, adjoint=True)
             record = record + spread
-        if self._filters or self.missing.any():
+        if self._mixes_traces:
             record = self.folding.without_near_field_adjoint(record)
         return (record + swapped(record)) * shares(self.live)
 
@@ -52,9 +57,33 @@ class Cleaning:
 def relative_noise(scattered: Array, live: Array, anchor: Anchor) -> float | Array:
     """The noise's amplitude spectrum over the RMS of the echoes, or zero if it is negligible."""
     background = anchor.background
+    if len(live) == 1:
+        spectrum = noise_of_traces(scattered[0], background)[0]
+        return spectrum if spectrum.any() else 0.0
     spectrum = noise_spectrum(scattered, live, silent_samples(background.direct), background.period)
     apart = live & ~np.eye(len(live), dtype=bool)
     noise, total = np.mean(spectrum**2), np.mean(scattered[apart if apart.any() else live] ** 2)
-    if not noise > _NEGLIGIBLE**2 * total:
-        return 0.0
-    return spectrum / np.sqrt(max(total - noise, 1e-2 * noise))
+    return _over_echoes(spectrum, total) if noise > NEGLIGIBLE**2 * total else 0.0
+
+
+def noise_of_traces(scattered: Array, background: Background) -> Array:
+    """`relative_noise` for each of the single traces ``(k, nt)``, always as a spectrum."""
+    spectra = trace_noise(scattered, background)
+    return _over_echoes(spectra, np.mean(scattered**2, axis=-1, keepdims=True))
+
+
+def misfit_is_noise(traces: Array, known: Array, background: Background) -> Array:
+    """For single traces ``(k, 1, 1, nt)``, whether noise explains the misfit of their direct wave.
+
+    A filter has taps enough to fit the noise on one trace, which would then pass for another wavelet.
+    """
+    direct, period = background.direct[0, 0], background.period
+    known = np.broadcast_to(known, traces.shape)
+    rest = (known * (traces - overall_gain(traces, direct, known, period) * direct))[:, 0, 0]
+    left = np.average(rest**2, axis=-1, weights=local_power(direct, period))
+    return left < 12 * noise_level(trace_noise(rest, background)) ** 2
+
+
+def _over_echoes(spectra: Array, total: Array) -> Array:
+    noise = np.mean(spectra**2, axis=-1, keepdims=True)
+    return spectra / np.sqrt(np.maximum(total - noise, 1e-2 * noise) + 1e-300)

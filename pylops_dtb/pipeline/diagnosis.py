@@ -4,6 +4,7 @@ import numpy as np
 
 from ..core.checks import Array
 from ..records.echoes import EchoSpace
+from ..records.noise import noise_level
 from .anchor import Anchor
 from .report import Notes, Report, seconds
 from .settings import Settings
@@ -11,6 +12,7 @@ from .setup import Setup
 from .solution import HEAVY, Solution
 from .surface import suits_other_surface
 
+DROWNED = 0.4  # Noise of this share of the echoes draws a warning.
 _ALIASED_SHARE = 0.05
 
 
@@ -19,7 +21,7 @@ def diagnose(
 ) -> Report:
     """The report for the `solution` of the record `clean`."""
     background, tau = anchor.background, solution.step * setup.dt
-    noise = float(np.sqrt(np.mean(np.asarray(solution.settings.noise) ** 2)))
+    noise = float(noise_level(np.asarray(solution.settings.noise)))
     if setup.wav is None:
         notes.findings.append("The wavelet was estimated from the reference's direct wave.")
     notes.findings.append(
@@ -97,7 +99,7 @@ def _wrong_surface(solution: Solution, anchor: Anchor, clean: Array, surface: st
 
 
 def _drowned(noise: float, direct: str) -> str | None:
-    if noise < 0.4:
+    if noise < DROWNED:
         return None
     gains = " With no direct wave, unequal gains at the stations count as noise." * (direct != "present")
     return f"The noise is {noise:.0%} of the echoes, too much for the multiples to be predicted well.{gains}"

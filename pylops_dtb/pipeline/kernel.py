@@ -12,7 +12,7 @@ from ..rom.linearisation import Linearisation, floor_of, try_layers
 from ..rom.schur import NotPassiveError
 from .engine import LinearMap
 
-_KEPT = 3  # As many as one search for the loading builds.
+_KEPT = 3  # As many as most searches for the loading build.
 
 
 @dataclass(frozen=True)

@@ -8,15 +8,15 @@ from .kernel import Kernel, Trial
 
 LADDER = (1e-5, 1e-4, 1e-3, 1e-2, 3e-2, 0.1, 0.3, 1.0, 3.0)
 WORTH_DB = 0.1
-_STRONGER = (1e-2, 0.1)
+_STRONGER, _BETWEEN = (1e-2, 0.1), 3e-2
 CLEAR = 0.995  # Nearer to 1, artanh magnifies every error in a reflection coefficient.
 
 
 def least_trial(kernel: Kernel, records: Array, ladder: tuple[float, ...] = LADDER) -> Trial:
     """Each of the records ``(k, m, m, nt)`` at the least loading that runs safely, or else at the last."""
-    if kernel.absorbing and records.shape[1] > 1:
-        # This route divides by the reference's density, which in an array has modes that barely radiate.
-        ladder = tuple(loading for loading in ladder if loading >= 1e-2)
+    if records.shape[1] > 1:
+        least = _least_for_array(kernel, records)
+        ladder = tuple(loading for loading in ladder if loading >= least)
     trial = kernel.trial(records, ladder[0])
     for loading in ladder[1:]:
         again = np.flatnonzero((trial.failed_at >= 0) | ~(trial.largest.max(axis=-1) < CLEAR))
@@ -26,19 +26,37 @@ def least_trial(kernel: Kernel, records: Array, ladder: tuple[float, ...] = LADD
     return trial
 
 
+def _least_for_array(kernel: Kernel, records: Array) -> float:
+    """An array has modes that barely radiate. Less loading may run, but lets errors in them take over."""
+    if kernel.absorbing:
+        return 1e-2  # This route divides by the reference's density.
+    # No echo is back at sample 0, so what the records hold there is their misfit to the reference.
+    misfit = np.linalg.norm(kernel.folding.first(records), 2, axis=(-2, -1)).max()
+    return min(10 * misfit / np.linalg.norm(kernel.folding.reference[0], 2), 1e-3)
+
+
 def strengthen(trial: Trial, kernel: Kernel, records: Array, period: float) -> None:
     """Raise the loading of those records for which that leaves clearly less clutter.
 
     Little loading predicts multiples best. More damps noise, and the false events of waves that leave the
     array's ends.
     """
-    level = clutter(trial.born, records, period)
+    level, least = clutter(trial.born, records, period), trial.loading.copy()
+
+    def take_if_better(loading: float, which: Array, margin: float) -> Array:
+        again = np.flatnonzero(which)
+        if not again.size:
+            return np.zeros(0, bool)
+        other = kernel.trial(records[again], loading)
+        lower = clutter(other.born, records[again], period)
+        better = (other.failed_at < 0) & (lower < level[again] - margin)
+        trial.put(again, other, better)
+        level[again[better]] = lower[better]
+        return better
+
     gaining = trial.failed_at < 0
     for loading in _STRONGER:
-        again = np.flatnonzero(gaining & (trial.loading < loading))
-        if again.size:
-            other = kernel.trial(records[again], loading)
-            lower = clutter(other.born, records[again], period)
-            gaining[again] = (other.failed_at < 0) & (lower < level[again] - WORTH_DB)
-            trial.put(again, other, gaining[again])
-            level[again] = lower
+        tried = gaining & (trial.loading < loading)
+        gaining[tried] = take_if_better(loading, tried, WORTH_DB)
+    # The last stride is long, and may have passed the best.
+    take_if_better(_BETWEEN, (least < _BETWEEN) & (trial.loading > _BETWEEN), 0)

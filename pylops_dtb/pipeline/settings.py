@@ -32,7 +32,8 @@ class Settings:
         ``[1]`` leaves the wavelet alone.
     noise : float or array_like, optional
         The RMS of the noise over that of the echoes: one number for white noise, or an amplitude spectrum
-        from zero to the Nyquist frequency. Zero turns the noise filter off.
+        from zero to the Nyquist frequency. A section of single traces may have a spectrum for each trace.
+        Zero turns the noise filter off.
     """
 
     tau: float | None = None
@@ -55,7 +56,5 @@ class Settings:
                 object.__setattr__(self, name, array if array.ndim else float(array))
         if self.gain is not None and not np.all(self.gain):
             raise InputError("gain must not be zero. To mark a dead trace, fill it with zeros or NaN.")
-        if np.ndim(self.noise) > 1:  # type: ignore[arg-type]
-            raise InputError("noise must be one number or one spectrum.")
         if self.shaping is not None and (np.ndim(self.shaping) != 1 or len(self.shaping) % 2 == 0):
             raise InputError("shaping must be one filter with an odd number of samples.")

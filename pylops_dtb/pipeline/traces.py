@@ -1,7 +1,8 @@
 """The transform for many single traces at once."""
 
 from collections.abc import Iterator
-from dataclasses import dataclass, replace
+from dataclasses import replace
+from typing import Any
 
 import numpy as np
 
@@ -9,9 +10,11 @@ from ..core.checks import Array, whole_number
 from ..core.errors import InputError
 from ..records.background import convolved
 from ..records.damage import clipped_samples, dead_traces
+from ..records.noise import noise_level
 from .array import ArrayTransform
-from .calibration import NEAR, gain_on_traces, refuse_direct_wave, trace_gains
-from .diagnosis import step_times, too_short
+from .calibration import NEAR, refuse_direct_wave, trace_gains
+from .cleaning import misfit_is_noise, noise_of_traces
+from .diagnosis import DROWNED, step_times, too_short
 from .engine import Engine, LinearMap
 from .loading import least_trial, strengthen
 from .report import Notes, Report, runs, seconds
@@ -21,21 +24,10 @@ from .settings import Settings
 from .setup import Setup
 from .solution import HEAVY
 from .surface import suits_other_surface
+from .trace_table import TraceTable
 
 _CHUNK = 2**19  # Samples transformed in one go: enough to hide Python, few enough for the cache.
 _FOR_SCALE = 64
-
-
-@dataclass(frozen=True)
-class _Traces:
-    """The outcome for each trace."""
-
-    born: Array
-    scattered: Array
-    gain: Array
-    loading: Array
-    largest: Array
-    doubts: dict[int, str]
 
 
 class TraceTransform(Engine):
@@ -82,6 +74,8 @@ class TraceTransform(Engine):
         notes.findings.append(
             f"{live.sum()} traces, one by one; τ = {seconds(tau)}, loading {low:g} to {high:g}."
         )
+        if (noise := noise_level(found.noise[live])).any():
+            notes.findings.append(f"Noise is {noise.min():.1%} to {noise.max():.1%} of the echoes.")
         if not live.all():
             notes.findings.append(f"Traces {runs(~live)} are dead, and come out as zeros.")
         change = np.linalg.norm(found.born - found.scattered) / (np.linalg.norm(found.scattered) or 1)
@@ -96,11 +90,12 @@ class TraceTransform(Engine):
             change=float(change),
         )
         gain, loading = found.gain.reshape(stations), found.loading.reshape(stations)
+        own: dict[str, Any] = {"gain": gain, "loading": loading, "noise": found.noise.reshape(*stations, -1)}
         return Result(
             born=found.born.reshape(self.shape),
             scattered=found.scattered.reshape(self.shape),
             reference=(live.reshape(stations) * gain)[..., None] * anchor.background.direct[0, 0],
-            settings=replace(settings, tau=tau, duration=tau * (count - 1), gain=gain, loading=loading),
+            settings=replace(settings, tau=tau, duration=tau * (count - 1), **own),
             report=report,
         )
 
@@ -114,11 +109,9 @@ class TraceTransform(Engine):
     def derivative(self, data: Array, settings: Settings) -> tuple[LinearMap, LinearMap]:
         traces = data.reshape(-1, *self._single.shape)
         settings = self.run(data, settings).settings
-        gains, loadings = (
-            np.broadcast_to(np.ravel(np.asarray(x)), len(traces)) for x in (settings.gain, settings.loading)
-        )
+        chosen = self._room(settings, self.shape[:-1])
         maps = {
-            k: self._single.derivative(traces[k], replace(settings, gain=gains[k], loading=loadings[k]))
+            k: self._single.derivative(traces[k], chosen.settings_of(int(k), settings))
             for k in np.flatnonzero(~dead_traces(traces))
         }
 
@@ -147,26 +140,22 @@ class TraceTransform(Engine):
         gain = gain_from_multiples(kernel, echoes, 0 * echoes, np.ones(1), anchor.background.period, notes)
         return replace(settings, gain=gain)
 
-    def _each(self, traces: Array, live: Array, settings: Settings, stations: tuple[int, ...]) -> _Traces:
-        count = self._single.anchor(settings)[1].sampling(settings)[1]
-        gain, loading = (
-            np.broadcast_to(
-                np.nan if given is None else gain_on_traces(given, (*stations, 1), name), (*stations, 1)
-            ).flatten()
-            for name, given in (("gain", settings.gain), ("loading", settings.loading))
-        )
-        found = _Traces(
-            np.zeros(traces.shape), np.zeros(traces.shape), gain, loading, np.zeros(count - 1), {}
-        )
+    def _room(self, settings: Settings, stations: tuple[int, ...]) -> TraceTable:
+        anchor = self._single.anchor(settings)[1]
+        layers = anchor.sampling(settings)[1] - 1
+        return TraceTable.blank(settings, stations, self.shape[-1], layers, anchor.background.period)
+
+    def _each(self, traces: Array, live: Array, settings: Settings, stations: tuple[int, ...]) -> TraceTable:
+        found = self._room(settings, stations)
         members, size = np.flatnonzero(live), max(_CHUNK // self.shape[-1], 1)
         for start in range(0, len(members), size):
             chunk = members[start : start + size]
             for k in np.setdiff1d(chunk, list(self._together(traces, chunk, settings, found))):
                 self._one(traces[k], int(k), settings, found)
-        gain[np.isnan(gain)], loading[np.isnan(loading)] = 1, 0
+        found.close()
         return found
 
-    def _together(self, traces: Array, chunk: Array, settings: Settings, found: _Traces) -> Iterator[int]:
+    def _together(self, traces: Array, chunk: Array, settings: Settings, found: TraceTable) -> Iterator[int]:
         """Transform the ordinary traces of `chunk` into `found`, and yield their numbers."""
         direct, anchor = self._single.anchor(settings)
         period, setup = anchor.background.period, self._setup
@@ -179,44 +168,52 @@ class TraceTransform(Engine):
         ordinary = ~clipped_samples(data).any(axis=(1, 2, 3))
         if setup.direct == "present":
             fixed = None if settings.gain is None else gain
-            gain, left = trace_gains(self._filtered(data), anchor.background, fixed)
-            ordinary &= left <= NEAR
+            filtered = self._filtered(data)
+            gain, left = trace_gains(filtered, anchor.background, fixed)
+            fits, rough = left <= NEAR, (left > NEAR) & (left <= 3 * NEAR)
+            if rough.any():
+                fits[rough] = misfit_is_noise(filtered[rough], np.ones(1, bool), anchor.background)
+            ordinary &= fits
             data = data - gain * direct
         chunk, gain = chunk[ordinary], gain[ordinary]
         scattered = self._filtered(data[ordinary]) / gain
+        noise = found.noise[chunk]
+        if settings.noise is None:
+            noise = noise_of_traces(scattered[:, 0, 0], anchor.background)
+        clean, noisy = scattered.copy(), noise.any(axis=-1)
+        if noisy.any():
+            clean[noisy, 0] = anchor.echoes.denoised(scattered[noisy, 0], noise[noisy])
         kernel = anchor.kernel(step, count, setup.surface)
         given = np.nan_to_num(found.loading[chunk], nan=-1)
         for loading in np.unique(given):
             group = np.flatnonzero(given == loading)
-            records = scattered[group]
+            records = clean[group]
             trial = least_trial(kernel, records) if loading < 0 else kernel.trial(records, loading)
             good = (trial.failed_at < 0) & ((trial.loading < HEAVY) | (loading >= 0))
+            good &= noise_level(noise[group]) < DROWNED
             if loading < 0:
                 strengthen(trial, kernel, records, period)
             good &= ~suits_other_surface(anchor, (step, count), setup.surface, records, trial.born)
             done, units = chunk[group[good]], gain[group[good]]
-            found.born[done], found.scattered[done] = units * trial.born[good], units * records[good]
+            found.born[done], found.scattered[done] = units * trial.born[good], units * scattered[group[good]]
+            found.noise[done] = noise[group[good]]
             found.gain[done], found.loading[done] = units.ravel(), trial.loading[good]
             np.maximum(found.largest, trial.largest[good].max(axis=0, initial=0), out=found.largest)
             yield from done
 
-    def _one(self, trace: Array, k: int, settings: Settings, found: _Traces) -> None:
-        gain, loading = (None if np.isnan(x[k]) else x[k] for x in (found.gain, found.loading))
+    def _one(self, trace: Array, k: int, settings: Settings, found: TraceTable) -> None:
         try:
-            result = self._single.run(trace, replace(settings, gain=gain, loading=loading))
+            result = self._single.run(trace, found.settings_of(k, settings))
         except InputError as error:
             raise InputError(f"Trace {k}: {error}") from None
-        found.born[k], found.scattered[k] = result.born, result.scattered
-        found.gain[k], found.loading[k] = result.settings.gain, result.settings.loading
-        shared = min(len(found.largest), len(result.report.reflection))
-        found.largest[:shared] = np.maximum(found.largest[:shared], result.report.reflection[:shared])
-        if result.report.doubts:
-            found.doubts[k] = result.report.doubts[0]
+        found.enter(k, result)
 
 
 def _for_one(settings: Settings) -> Settings:
     """Settings for a lone trace may hold their one gain and loading in arrays."""
     lone = {name: getattr(settings, name) for name in ("gain", "loading")}
+    if isinstance(noise := settings.noise, np.ndarray) and noise.size == noise.shape[-1]:
+        settings = replace(settings, noise=noise.ravel())
     return replace(
         settings, **{name: np.ravel(x)[0] for name, x in lone.items() if np.size(x) == 1 and x is not None}
     )

@@ -40,9 +40,9 @@ class Folding:
         onset = np.cumsum(wav**2) / (wav**2).sum()
         size = next_fast_len(3 * nt, real=True)
         spread = irfft(rfft(forward * onset, size) * _likely_power(wav, pulse, size), size)[:, :nt] * onset
-        gram = spread @ forward.T
-        gram += 1e-5 * gram.diagonal().max() * np.eye(count)
-        self._backward = solve(gram, spread[:, lead:], assume_a="pos")
+        late = np.arange(nt - lead) - background.origin - step * (count - 1)
+        self._backward = _inverse(spread @ forward.T, spread[:, lead:], late / step)
+        self._backward *= ramp(2 - 2 * late / background.period)
         self._forward = forward[:, lead:]
         self.reference = symmetric(_to_samples(background.records, forward))
         first, last = support(background.placed, 3e-3)
@@ -52,6 +52,10 @@ class Folding:
     def fold(self, records: Array) -> Array:
         """Records ``(..., m, m, nt)`` as even samples ``(..., count, m, m)``."""
         return _to_samples(records, self._forward)
+
+    def first(self, records: Array) -> Array:
+        """Even sample 0 alone."""
+        return records @ self._forward[0]
 
     def unfold(self, samples: Array) -> Array:
         """The in-band records that have these even samples."""
@@ -81,6 +85,18 @@ class Folding:
         """The adjoint of x → unseen(x, fold(x))."""
         late = records * self._passes
         return late - self.fold_adjoint(self.unfold_adjoint(late))
+
+
+def _inverse(gram: Array, spread: Array, late: Array) -> Array:
+    """The map from even samples to a record whose samples lie `late` steps past the last of them.
+
+    Past the end it extrapolates, and would magnify noise many times if it were not damped there.
+    """
+    ridge, past = gram.diagonal().max() * np.eye(len(gram)), ramp(late / 2 + 0.5)
+    backward, end = solve(gram + 1e-5 * ridge, spread, assume_a="pos"), past > 0
+    damped = solve(gram + 3e-3 * ridge, spread[:, end], assume_a="pos")
+    backward[:, end] += past[end] * (damped - backward[:, end])
+    return backward
 
 
 def _close(reference: Array) -> Array:

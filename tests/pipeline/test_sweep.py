@@ -5,3 +5,17 @@ from support.sweep import outcome
 @pytest.mark.parametrize("seed", range(20))
 def test_no_result_is_worse_than_the_raw_data_without_a_warning(seed):
     assert not outcome(seed).silently_worse()
+
+
+@pytest.mark.parametrize(
+    "seed",
+    [
+        pytest.param(2892, id="noise is not magnified past the last even sample"),
+        pytest.param(2202, id="the noise filter does not ring where the end cuts an echo"),
+        pytest.param(4169, id="the noise filter keeps the mean of a 1-D echo"),
+        pytest.param(2245, id="the loading covers the misfit of a fitted reference"),
+    ],
+)
+def test_hard_records_gain_without_a_warning(seed):
+    found = outcome(seed)
+    assert found.after < found.before and not found.doubts

@@ -1,4 +1,5 @@
 import numpy as np
+import pylops
 import pytest
 from support.images import DT, RICKER, layered, random_impedance
 
@@ -62,8 +63,48 @@ def test_one_odd_trace_is_named():
 
 @pytest.mark.parametrize(
     ("options", "cause"),
-    [({"dims": (190, 6)}, "time goes last"), ({"settings": Settings(loading=[1, 2])}, "loading must be")],
+    [
+        ({"dims": (190, 6)}, "time goes last"),
+        ({"settings": Settings(noise=np.ones((5, 3)))}, "noise must be"),
+        ({"settings": Settings(loading=[1, 2])}, "loading must be"),
+    ],
 )
 def test_bad_sections_are_refused(options, cause):
     with pytest.raises(InputError, match=cause):
         section(**options) @ DATA
+
+
+NOISE = np.array([case.noise(0.15, seed)[0, 0] for seed, case in enumerate(CASES)])
+
+
+def test_the_noise_of_each_trace_is_measured_before_its_first_echo():
+    quiet = NOISE * (np.arange(6) % 2)[:, None]
+    found = section().transform(DATA + quiet)
+    levels = np.sqrt(np.mean(found.settings.noise**2, axis=-1))
+    # A few periods of noise tell its level only within a factor of two.
+    assert not levels[::2].any() and (abs(np.log2(levels[1::2] / 0.15)) < 1).all()
+    assert "Noise is 0.0% to" in str(found.report)
+    close = {"atol": 1e-7 * abs(found.born).max()}
+    np.testing.assert_allclose([CASES[0].operator() @ trace for trace in DATA + quiet], found.born, **close)
+    np.testing.assert_allclose(section(settings=found.settings) @ (DATA + quiet), found.born, **close)
+
+
+@pytest.mark.filterwarnings("ignore::pylops_dtb.DataWarning")
+def test_filtered_traces_need_less_loading_and_come_out_nearer():
+    filtered, plain = (section().transform(DATA + NOISE, Settings(noise=noise)) for noise in (None, 0))
+    assert np.median(filtered.settings.loading) < np.median(plain.settings.loading)
+    assert error(filtered.born) < error(plain.born)
+
+
+def test_weak_early_echoes_are_not_taken_for_noise():
+    weak = np.exp(0.02 * np.random.default_rng(0).standard_normal(16))
+    case = layered(np.r_[1, weak, 3], 1)
+    assert not np.any(case.operator().transform(case.data).settings.noise)
+
+
+def test_the_jacobian_of_a_noisy_section_is_its_derivative():
+    data, change = DATA + NOISE / 3, DATA[::-1] - REFERENCE
+    dtb = section(settings=section().transform(data).settings)
+    slope = (dtb @ (data + 1e-6 * change) - dtb @ (data - 1e-6 * change)) / 2e-6
+    np.testing.assert_allclose(dtb.jacobian(data) @ change, slope, atol=1e-4 * abs(slope).max())
+    assert pylops.utils.dottest(dtb.jacobian(data))

@@ -14,7 +14,7 @@ from .wavelets import MIXED, WAVELETS
 
 @dataclass(frozen=True)
 class Outcome:
-    """The errors against true Born data before and after. `after` is None if the record was refused."""
+    """The whole record's error against true Born data, before and after. If refused, `after` is None."""
 
     damage: tuple[str, ...]
     before: float
@@ -67,7 +67,11 @@ def outcome(seed):
         gain = gain * station_gains(m, rng)
     if array and suffers("gaps", 0.3):
         data = with_gaps(data, rng.uniform(0.05, 0.5), rng)[0]
-    before = true.error(
+
+    def error(estimate):
+        return np.linalg.norm(estimate - true.born) / np.linalg.norm(true.born)
+
+    before = error(
         data - (arguments.get("direct") is None) * data.any(axis=-1, keepdims=True) * true.reference
     )
     try:
@@ -75,4 +79,4 @@ def outcome(seed):
             result = case.operator(**arguments).transform(gain * data)
     except InputError as error:
         return Outcome(tuple(damage), before, None, (str(error),))
-    return Outcome(tuple(damage), before, true.error(result.born / gain), result.report.doubts)
+    return Outcome(tuple(damage), before, error(result.born / gain), result.report.doubts)
