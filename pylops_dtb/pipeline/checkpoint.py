@@ -3,9 +3,9 @@
 ``job.json`` gives the format's version and a SHA-256 of each input. Each tile is one ``.npz`` file of plain
 arrays and JSON text. A file is complete before it gets its name, and nothing is ever unpickled.
 
-`VERSION` alone says which releases can go on from a folder: the package's version plays no part. Raise it
-whenever old tiles would no longer blend with new ones, as when a wrong result is corrected, the tiling
-changes, or an input gets another name or default. A folder of another version is refused and left alone.
+The package's version plays no part, so a later release goes on from an earlier one's folder. A change of the
+files, of the tiling, or of an input's name or default needs a new `VERSION` and a tested way to read the old
+one. A folder of an unknown version is refused and left alone.
 """
 
 import json

@@ -5,7 +5,6 @@ from collections.abc import Mapping, Sequence
 from contextlib import closing
 from dataclasses import replace
 from functools import partial
-from importlib.metadata import version
 from math import prod
 from typing import Any, NamedTuple
 
@@ -148,7 +147,6 @@ class TiledEngine(Engine):
             "settings": settings,
             "sub-arrays": (tiling.sources, tiling.receivers, tiling.size, tiling.step),
             "output": names,
-            "version of pylops-dtb": version("pylops-dtb"),
         }
 
     def _pilots(self, settings: Settings) -> list[int]:

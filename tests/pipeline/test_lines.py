@@ -1,5 +1,6 @@
 """Long lines through DataToBorn, against exact primaries and against the full array."""
 
+import json
 import os
 import subprocess
 import sys
@@ -174,6 +175,8 @@ def test_a_finished_checkpoint_gives_the_result_without_any_transform(tmp_path, 
     case, (first, second) = line(), np.empty((2, *line().data.shape))
     monkeypatch.setattr(tiled, "worker_count", lambda: 2)
     before = operator(case).write(case.data, first, checkpoint=tmp_path / "run")
+    named = json.loads((tmp_path / "run" / "job.json").read_text())["inputs"]
+    assert set(named) == {"reference", "acquisition", "data", "settings", "sub-arrays", "output"}
     engines = counted(monkeypatch, line_module, "ArrayTransform")
     after = operator(case).write(case.data, second, checkpoint=str(tmp_path / "run"))
     assert not engines and np.array_equal(first, second) and str(before.report) == str(after.report)
