@@ -19,7 +19,7 @@ from ..records.preprocess import impulse_response
 from ..records.water import Water
 from .array import ArrayTransform
 from .cable import Heard
-from .cost import SMALLEST, Cost, line_cost, samples_in_step
+from .cost import SMALLEST, samples_in_step
 from .filled import LOADINGS, loaded, with_gain
 from .gathers import SplitShots, adapted, split
 from .passage import LiftedPassage, Passage, Traces, near
@@ -60,8 +60,8 @@ class StreamerTransform(TiledEngine):
     def inputs(self) -> dict[str, Any]:
         return {"reference": self._sea.inputs, "acquisition": self._sea.setup}
 
-    def cost(self) -> Cost:
-        return line_cost(self.tiling.sizes, self._sea.nt + self._sea.rise, self.step, self.shares_reference())
+    def tile_samples(self) -> int:
+        return self._sea.nt + self._sea.rise
 
     def run(self, data: Array, settings: Settings) -> Result:
         # The multiples are told from the primaries at the stations, where no trace is missing or astray.

@@ -62,7 +62,11 @@ class TiledEngine(Engine):
 
     def cost(self) -> Cost:
         """The estimated cost of `write`."""
-        return line_cost(self.tiling.sizes, self.shape[-1], self.step, self.shares_reference())
+        return line_cost(self.tiling.sizes, self.tile_samples(), self.step, self.shares_reference())
+
+    def tile_samples(self) -> int:
+        """The length of the traces that a tile transforms."""
+        return self.shape[-1]
 
     def shares_reference(self) -> bool:
         """Whether the tiles have one reference, whose ROM is built once."""
@@ -133,7 +137,7 @@ class TiledEngine(Engine):
 
     def _workers(self, held: int) -> int:
         """As many threads as fit in memory beside `held` bytes. If none does, the job is refused."""
-        size, nt = int(self.tiling.sizes.max()), self.shape[-1]
+        size, nt = int(self.tiling.sizes.max()), self.tile_samples()
         free = least_over_ranks(available_memory())
         each = tile_memory(size, nt, self.step)
         if each + held > free:
