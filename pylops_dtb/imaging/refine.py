@@ -22,7 +22,7 @@ from .refine_loop import Round, defect_correction
 from .refine_twin import Twin
 
 _UNFIT = 0.15  # A misfit, beyond the noise, at which the model is not that of the data.
-_SURE = 1 / 3  # Of the correction. Under a larger misfit it often does as much harm as good.
+_SURE = 0.45  # Of the correction. Under a larger misfit it often does as much harm as good.
 _FAST = 0.65  # Of the last round's misfit.
 _HARMLESS = 0.01  # A correction too small to doubt.
 
@@ -139,8 +139,9 @@ def refine(
             best = this if this.misfit < best.misfit else best
         noise = twin.noise()
     born, size = twin.heard * best.linear + best.residual, norm(best.heeded(observed))
-    correction, floor = (float(norm(best.heeded(x)) / (size or 1)) for x in (born - observed, noise))
-    kept, own = _verdict(misfit, floor, correction) if size else (True, ())
+    parts = born - observed, noise, twin.change
+    correction, floor, change = (float(norm(best.heeded(part)) / (size or 1)) for part in parts)
+    kept, own = _verdict(misfit, floor, correction, change) if size else (True, ())
     born = twin.gain * _significant(born, observed, twin.direct, twin.period) if kept else result.born
     if best.window is not None:
         born, own = result.born + best.heeded(born - result.born), (*own, _from_below(background, horizon))
@@ -164,16 +165,21 @@ def _horizon(background: Model, survey: Survey) -> float:
     return onset + 2 * float((thickness / background.velocity).sum(axis=-1).min())
 
 
-def _verdict(misfit: list[float], noise: float, correction: float) -> tuple[bool, tuple[str, ...]]:
-    """Whether to keep the correction, and the doubts about it. All are relative to the transformed data."""
+def _verdict(
+    misfit: list[float], noise: float, correction: float, change: float
+) -> tuple[bool, tuple[str, ...]]:
+    """Whether to keep the correction, and the doubts about it. All sizes are relative to the data.
+
+    The transform's error is a part of its `change`. A larger correction may be the model's own error.
+    """
     beyond, best = np.sqrt(np.maximum(np.square(misfit) - noise**2, 0)), int(np.argmin(misfit))
     if beyond[best] > _UNFIT:
         kept = bool(correction > beyond[best])
         return kept, (_cannot_fit(misfit[best], kept),)
     # A misfit that is still falling fast shows the right kind of model, and its correction is nearly final.
     falling = best > 1 and best == len(misfit) - 1 and beyond[best] < _FAST * beyond[best - 1]
-    if correction > _HARMLESS and beyond[best] > _SURE * correction and not falling:
-        return True, (_unsure(misfit[best], correction),)
+    if correction > _HARMLESS and beyond[best] > _SURE * min(correction, change) and not falling:
+        return correction < change, (_unsure(misfit[best], correction, change),)
     return True, ()
 
 
@@ -199,12 +205,16 @@ def _cannot_fit(misfit: float, kept: bool) -> str:
     )
 
 
-def _unsure(misfit: float, correction: float) -> str:
+def _unsure(misfit: float, correction: float, change: float) -> str:
+    outcome = (
+        "So the Born data may be no better than the transform's, which are in .transformed.born."
+        if correction < change
+        else f"The transform changed only {change:.1%}, so the Born data are those of the transform alone."
+    )
     return (
-        f"The model leaves {misfit:.1%} of the transformed data unexplained, which is not small beside its "
-        f"correction of {correction:.1%}. So the Born data may be no better than the transform's, which are "
-        "in .transformed.born. Try more rounds or a larger niter. Dipping reflectors and small scatterers "
-        "need an array that is long beside their depth."
+        f"The model leaves {misfit:.1%} of the transformed data unexplained, too much to vouch for its "
+        f"correction of {correction:.1%}. {outcome} Try more rounds or a larger niter. Dipping reflectors "
+        "and small scatterers need an array that is long beside their depth."
     )
 
 

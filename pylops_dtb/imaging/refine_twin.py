@@ -34,6 +34,8 @@ class Twin:
         The mute, from 0 to 1.
     observed : numpy.ndarray
         The transformed data in the units of the modelling, without the near field.
+    change : numpy.ndarray
+        What the transform changed, likewise.
     period : float
         The wavelet's middle period, in samples.
     """
@@ -59,6 +61,8 @@ class Twin:
         self.heard = Measured(data, self._live, np.zeros(1, bool), direct).heard(self.period)
         self._far = _far_field(self.background, self.survey)
         self.observed = self._far * result.born / self.gain
+        # Even the tail of another grid's near field can outweigh the multiples.
+        self.change = (self._far > 0.999) * (result.born - result.scattered) / self.gain
 
     def model(self, dq: Array) -> Model:
         """The fitted background with a change of ln(impedance)."""

@@ -7,7 +7,7 @@ class Born(ScatteringOperator):
     r"""Born modelling: from δq = δ ln(impedance) to singly scattered records, at fixed velocity.
 
     The derivative of :func:`simulate`. Its adjoint is reverse-time migration. Building it fires each distinct
-    sensor position once; applying it takes no time stepping, as long as the result fits in `memory`.
+    sensor position once, and applying it takes no time stepping, as long as the fields fit in `memory`.
 
     Parameters
     ----------

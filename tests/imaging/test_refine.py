@@ -163,9 +163,12 @@ def test_a_steep_reflector_is_not_forced_into_layers():
     assert refined < 0.8 * alone
 
 
-def test_it_warns_where_it_may_be_no_better_than_the_transform():
-    with pytest.warns(DataWarning, match="may be no better"):
-        dipping(lambda x, z: 0.6 * step(z, 260 - 0.45 * x) - 0.5 * step(z, 310 - 0.2 * x), "absorbing")
+def test_a_correction_that_the_misfit_cannot_vouch_for_is_doubted():
+    with pytest.warns(DataWarning, match="too much to vouch for.*those of the transform alone"):
+        refined, alone = dipping(
+            lambda x, z: 0.6 * step(z, 260 - 0.45 * x) - 0.5 * step(z, 310 - 0.2 * x), "absorbing"
+        )
+    assert refined == alone
 
 
 def test_noise_does_not_hide_a_model_that_cannot_fit():
