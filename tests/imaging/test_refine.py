@@ -159,7 +159,7 @@ def dipping(dq, surface):
 
 @UNSURE
 def test_a_steep_reflector_is_not_forced_into_layers():
-    refined, alone = dipping(lambda x, z: 0.8 * step(z, 110 + 0.4 * x), "rigid")
+    refined, alone = dipping(lambda x, z: 0.8 * step(z, 120 + 0.55 * x), "rigid")
     assert refined < 0.8 * alone
 
 
