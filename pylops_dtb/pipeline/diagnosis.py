@@ -36,6 +36,8 @@ def diagnose(
         (_drowned(noise, setup.direct) if audible else None) or _heavy(solution.needed, noise),
         _wrong_surface(solution, anchor, clean, setup.surface),
     )
+    # The near field depends on the solver, and is no part of the echoes.
+    echoes = solution.kernel.folding.without_near_field(clean)
     return Report(
         findings=tuple(notes.findings),
         doubts=(*notes.doubts, *filter(None, doubts)),
@@ -44,7 +46,7 @@ def diagnose(
         trusted_until=float(times[-1]),
         trusted=_surrounded(background.direct) & ((live | live.T).mean(axis=1) >= 0.5),
         filled=~live,
-        change=float(np.linalg.norm(solution.born - clean) / (np.linalg.norm(clean) or 1)),
+        change=float(np.linalg.norm(solution.born - echoes) / (np.linalg.norm(echoes) or 1)),
     )
 
 

@@ -66,6 +66,14 @@ class Kernel:
             return Trial(loadings, born, largest, np.full(len(scattered), error.sample))
         return Trial(loadings, born, layers.largest.copy(), layers.failed_at.copy())
 
+    def first_contrast(self, scattered: Array, loading: float) -> float:
+        """The most by which the records change κ in the first three layers. Infinite if those fail."""
+        reference = self.folding.reference[:4]
+        samples = np.concatenate([reference[None], reference + self.folding.fold(scattered, 4)])
+        layers = try_layers(samples, floor_of(reference, loading))
+        change = np.linalg.norm(layers.kappa[1:] - layers.kappa[0], 2, axis=(-2, -1))
+        return float(change.max()) if layers.passive.all() else np.inf
+
     def derivative(self, scattered: Array, loading: float) -> tuple[LinearMap, LinearMap]:
         """The derivative of the Born data at these records, and its adjoint."""
         folding = self.folding

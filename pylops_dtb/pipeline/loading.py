@@ -9,6 +9,7 @@ from .kernel import Kernel, Trial
 LADDER = (1e-5, 1e-4, 1e-3, 1e-2, 3e-2, 0.1, 0.3, 1.0, 3.0)
 WORTH_DB = 0.1
 _STRONGER, _BETWEEN = (1e-2, 0.1), 3e-2
+_NO_ECHO = 0.01  # A change of κ. In the first layers, more than this comes from a misfit of the reference.
 CLEAR = 0.995  # Nearer to 1, artanh magnifies every error in a reflection coefficient.
 
 
@@ -30,9 +31,7 @@ def _least_for_array(kernel: Kernel, records: Array) -> float:
     """An array has modes that barely radiate. Less loading may run, but lets errors in them take over."""
     if kernel.absorbing:
         return 1e-2  # This route divides by the reference's density.
-    # No echo is back at sample 0, so what the records hold there is their misfit to the reference.
-    misfit = np.linalg.norm(kernel.folding.first(records), 2, axis=(-2, -1)).max()
-    return min(10 * misfit / np.linalg.norm(kernel.folding.reference[0], 2), 1e-3)
+    return next((e for e in LADDER[:2] if kernel.first_contrast(records, e) < _NO_ECHO), LADDER[2])
 
 
 def strengthen(trial: Trial, kernel: Kernel, records: Array, period: float) -> None:

@@ -8,10 +8,10 @@ from scipy.fft import fft, irfft, next_fast_len, rfft
 from scipy.interpolate import make_interp_spline
 from scipy.special import kve
 
-from ..core.checks import Array
+from ..core.checks import MIRROR, Array
 from ..core.jobs import checkpoint
 from .taper import ramp
-from .water import MIRROR, Water, ghost_ratio
+from .water import Water, ghost_ratio
 
 _DAMPING = 3.0  # Nepers over the record.
 _LOSS = 1e-3  # Keeps two receivers at one place from making the system singular.

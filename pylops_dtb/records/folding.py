@@ -49,13 +49,9 @@ class Folding:
         rise = ramp((np.arange(lead, nt) - last) / max((last - first) / 4, 1))
         self._passes = np.where(_close(background.records)[..., None], rise.astype(np.float32), 1)
 
-    def fold(self, records: Array) -> Array:
-        """Records ``(..., m, m, nt)`` as even samples ``(..., count, m, m)``."""
-        return _to_samples(records, self._forward)
-
-    def first(self, records: Array) -> Array:
-        """Even sample 0 alone."""
-        return records @ self._forward[0]
+    def fold(self, records: Array, count: int | None = None) -> Array:
+        """Records ``(..., m, m, nt)`` as even samples ``(..., count, m, m)``, by default all of them."""
+        return _to_samples(records, self._forward[:count])
 
     def unfold(self, samples: Array) -> Array:
         """The in-band records that have these even samples."""

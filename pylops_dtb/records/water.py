@@ -6,11 +6,9 @@ import numpy as np
 from scipy.fft import irfft, next_fast_len, rfft
 from scipy.special import j0, y0
 
-from ..core.checks import Array
+from ..core.checks import MIRROR, Array
 from ..core.wavelet import band
 from .background import Background
-
-MIRROR = {"free": -1.0, "rigid": 1.0, "absorbing": 0.0}
 
 
 @dataclass(frozen=True)
