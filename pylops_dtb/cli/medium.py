@@ -12,13 +12,9 @@ from ..core.checks import Array
 from ..core.memory import require_memory
 from ..core.wavelet import band
 from ..io.models import WATER
-from ..io.points import spacing
 from .messages import doubt
 
 _POINTS, _FEWEST = 5.0, 4.0  # Cells to the shortest wavelength: on a grid of ours, and on one that is kept.
-# A modelled direct wave is off by up to a tenth within two cells of its source, which spoils the transform.
-_NEAR, _NEAREST = 2.5, 2.0  # Cells from a source to its next receiver: on a grid of ours, and with no doubt.
-_FINEST = 50.0  # Cells to the shortest wavelength. Stations that ask for more are likely in the wrong unit.
 _ROUGH = 0.1  # A step in ln(impedance) from one cell to the next that gives a plain echo.
 
 
@@ -41,10 +37,7 @@ def model_for(survey: Survey, arguments: Namespace, read: Model | None, depth: f
     """
     slowest = arguments.velocity if read is None else read.velocity.min()
     shortest = slowest / max(band(survey.wav, survey.dt, 0.1)[1], 1 / (survey.nt * survey.dt))
-    cell = shortest / _POINTS
-    if read is None and depth is None:
-        cell = max(min(cell, _near_offset(survey) / _NEAR), shortest / _FINEST)
-    cell = arguments.cell or _rounded_down(cell)
+    cell = arguments.cell or _rounded_down(shortest / _POINTS)
     if read is not None and read.ndim not in (1, survey.ndim):
         raise InputError(
             f"The model is {read.ndim}-D, shaped {read.shape}, but the survey is {survey.ndim}-D."
@@ -85,25 +78,6 @@ def doubt_roughness(model: Model) -> None:
             f"The background is not smooth: its impedance jumps by {np.expm1(jump):.0%} from one cell to the "
             "next, so it has echoes of its own. Smooth it over about a wavelength (--smooth)."
         )
-
-
-def doubt_near_field(model: Model, survey: Survey) -> None:
-    """The grid should hold the direct wave on the receivers next to a source."""
-    offset, cell = _near_offset(survey), max(model.spacing)
-    if offset < 0.99 * _NEAREST * cell:
-        doubt(
-            f"Receivers lie {offset:.3g} m from a source, less than two cells of {cell:.3g} m, so their "
-            "modelled direct wave is too rough for the transform. "
-            f"Use --cell {_rounded_down(offset / _NEAR):g}."
-        )
-
-
-def _near_offset(survey: Survey) -> float:
-    """From the middle source to its next receiver, not counting one at the source itself."""
-    middle = survey.shape[0] // 2
-    receivers = survey.receivers if survey.receivers.ndim == 2 else survey.receivers[:, middle]
-    offsets = np.linalg.norm(receivers - survey.sensors[:, [middle]], axis=0)
-    return max(float(offsets.min()), spacing(receivers))
 
 
 def _rounded_down(length: float) -> float:

@@ -63,7 +63,6 @@ def run(arguments: Namespace) -> None:
     model = medium.model_for(
         survey, arguments, medium.read_medium(arguments, gathers.line if gathers else None, None)
     )
-    medium.doubt_near_field(model, survey)
     say(f"Modelling {survey.shape[0]} × {survey.shape[1]} traces in {medium.describe(model)}.")
     from .. import simulate
 

@@ -181,7 +181,6 @@ def _from_velocity(gathers: io.Gathers, arguments: Namespace, scratch: Path) -> 
     survey = inputs.survey(one if section else gathers, arguments)
     model = medium.model_for(survey, arguments, medium.read_medium(arguments, gathers.line, io.models.WATER))
     medium.doubt_roughness(model)
-    medium.doubt_near_field(model, survey)
 
     def build(**choices: Any) -> "DataToBorn":
         from .. import DataToBorn, simulate

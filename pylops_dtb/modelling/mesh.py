@@ -152,12 +152,17 @@ def local_values(model: Model, positions: Array, mirror: int) -> csr_array:
     return _tensor_rows(factors, model.shape)
 
 
-def modulus_at(model: Model, positions: Array, mirror: int) -> Array:
-    """σc at sensors. Only the corners of their cells are read, as every shot asks for it."""
+def medium_at(model: Model, positions: Array, mirror: int) -> tuple[Array, Array]:
+    """c and σ at sensors. Only the corners of their cells are read, as every shot asks for them."""
     reader = local_values(model, positions, mirror)
-    nodes = reader.indices
-    logs = np.log(model.velocity.ravel()[nodes] * model.impedance.ravel()[nodes])
-    return np.exp(np.add.reduceat(reader.data * logs, reader.indptr[:-1]))
+    logs = np.log([model.velocity.ravel()[reader.indices], model.impedance.ravel()[reader.indices]])
+    speed, impedance = np.exp(np.add.reduceat(reader.data * logs, reader.indptr[:-1], axis=1))
+    return speed, impedance
+
+
+def modulus_at(model: Model, positions: Array, mirror: int) -> Array:
+    """σc at sensors."""
+    return np.multiply(*medium_at(model, positions, mirror))
 
 
 def along(matrix: csr_array, values: Array, axis: int) -> Array:

@@ -10,8 +10,8 @@ from ..core.jobs import map_jobs, worker_count
 from ..core.memory import available_memory, require_memory
 from .checks import check_experiment, float_type
 from .clock import Clock
-from .kink import kink
 from .mesh import Mesh
+from .near_field import near_field_lack
 from .propagator import Propagator, Shot, stepping_bytes
 
 
@@ -65,17 +65,15 @@ def simulate(model: Model, survey: Survey, *, precision: str = "single", workers
 def record(propagator: Propagator, survey: Survey, workers: int | None) -> Array:
     """Run every shot of a survey that has been checked."""
     clock = Clock(survey, propagator.step)
+    wavelet = clock.records(np.diff(clock.pulse, append=clock.pulse[-1])[:, None] / propagator.step)
 
     def gather(s: int) -> Array:
         receivers = survey.receivers if survey.receivers.ndim == 2 else survey.receivers[:, s]
         shot = Shot(propagator, survey.sensors[:, s], clock.pulse, receivers)
         shot.advance(len(clock.pulse))
         traces = shot.scale * clock.records(shot.traces)
-        if survey.ndim == 1:
-            wavelet = np.diff(clock.pulse, append=clock.pulse[-1]) / propagator.step
-            lack = kink(propagator.model, propagator.mesh, survey.sensors[:, s], receivers)
-            traces += lack[:, None] * clock.records(wavelet[:, None])
-        return traces.astype(propagator.dtype)
+        lack = near_field_lack(propagator.model, propagator.mesh, survey.sensors[:, s], receivers)
+        return (traces + lack[:, None] * wavelet).astype(propagator.dtype)
 
     data = np.empty(survey.shape, propagator.dtype)
     for s, traces in enumerate(map_jobs(gather, range(len(data)), workers=workers, label="Shots")):

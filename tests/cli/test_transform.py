@@ -48,14 +48,12 @@ def test_a_velocity_and_a_ricker_stand_in_for_the_files(command, save, array):
 
 
 @pytest.mark.parametrize("pitch", [25.0, 12.5])
-def test_a_velocity_gets_a_grid_that_is_fine_enough_between_the_stations(command, save, pitch):
+def test_a_velocity_serves_stations_that_are_a_cell_or_two_apart(command, save, pitch):
     case = sea.sloping(sea.survey(pitch * np.arange(12), depths=(10, 10), nt=133, frequency=10), 150)
     save("data.sgy", case)
     command(f"transform data.sgy --velocity 1500 {SEA} -o out.sgy --strict")
     middle = np.s_[4:8, :, :115]
     assert misfit(read_segy("out.sgy").reshape(case.data.shape)[middle], case.primaries[middle]) < 0.1
-    printed = command(f"simulate --like data.sgy --velocity 1500 --cell 13 {SEA} -o ref.sgy --strict", 4)
-    assert f"Use --cell {pitch / 2.5:g}." in printed
 
 
 def test_options_reach_the_operator(command, save, array):

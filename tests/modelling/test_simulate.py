@@ -64,6 +64,17 @@ def test_a_single_trace_is_right_at_its_source(surface, depth, most):
 
 
 @pytest.mark.parametrize("surface", IMAGE_SIGN)
+@pytest.mark.parametrize("shape", [(16, 10), (14, 12, 8)], ids=len)
+def test_the_direct_wave_is_right_within_a_cell_or_two_of_its_source(shape, surface):
+    spacing, source = (10, 9, 8)[: len(shape)], np.array([53.0, 47.0, 6.0][-len(shape) :])
+    receivers = source[:, None] + np.outer([1, 0.3, 0.1][: len(shape)], [3, 7, 12.5, 19, 25, 40])
+    data = simulate(
+        constant(shape, spacing), Survey(source[:, None], DT, 60, WAV, surface, receivers=receivers)
+    )
+    assert max(map(misfit, data[0], half_space(source, receivers, surface, 60))) < 0.015
+
+
+@pytest.mark.parametrize("surface", IMAGE_SIGN)
 def test_neighbours_in_one_dimension_are_reciprocal(surface):
     model, nodes = uneven_medium((60,)), np.array([1, 2, 4])
     data = simulate(model, Survey([model.axes[0][nodes]], DT, 80, WAV, surface), precision="double")
