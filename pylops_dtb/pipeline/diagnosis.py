@@ -33,7 +33,7 @@ def diagnose(
     doubts = (
         sparse_sensors(anchor.echoes, clean, setup) if len(clean) > 2 else None,
         too_short(anchor, setup),
-        (_drowned(noise, setup.direct) if audible else None) or _heavy(solution.needed, noise),
+        (_drowned(noise, setup.direct) if audible else None) or _heavy(solution.needed, noise, len(clean)),
         _wrong_surface(solution, anchor, clean, setup.surface),
     )
     # The near field depends on the solver, and is no part of the echoes.
@@ -73,8 +73,9 @@ def too_short(anchor: Anchor, setup: Setup) -> str | None:
     )
 
 
-def _heavy(needed: float | None, noise: float) -> str | None:
-    if needed is None or needed <= HEAVY:
+def _heavy(needed: float | None, noise: float, sensors: int) -> str | None:
+    # A clean sub-array whose corners were predicted may need just this much. A clean trace never does.
+    if needed is None or needed < HEAVY or (needed == HEAVY and sensors > 1):
         return None
     cause = (
         f"its noise is {noise:.0%} of the echoes"

@@ -55,10 +55,12 @@ def kinds():
 
 
 def sweep():
-    outcomes = [outcome(seed) for seed in range(1000, 1300)]
+    outcomes = [outcome(seed) for seed in range(20_000, 20_600)]
     yield "records", len(outcomes), None
     yield "silently worse than raw, by over 0.01", sum(o.silently_worse() for o in outcomes), 0
     yield "silently worse than raw, by any amount", sum(o.silently_worse(0) for o in outcomes), None
+    silent = [o.after - o.before for o in outcomes if o.after is not None and not o.doubts]
+    yield "most by which a silent result is worse", max(0, *silent), None
     yield "refused", sum(o.after is None for o in outcomes), None
     yield "warned of", sum(o.after is not None and bool(o.doubts) for o in outcomes), None
     yield "warned of needlessly", sum(o.needlessly_doubted for o in outcomes), None

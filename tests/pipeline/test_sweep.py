@@ -19,3 +19,7 @@ def test_no_result_is_worse_than_the_raw_data_without_a_warning(seed):
 def test_hard_records_gain_without_a_warning(seed):
     found = outcome(seed)
     assert found.after < found.before and not found.doubts
+
+
+def test_a_record_that_is_only_just_passive_under_the_wrong_surface_is_doubted():
+    assert "needs a loading of 0.1" in outcome(10472).doubts[0]
