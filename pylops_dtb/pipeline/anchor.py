@@ -84,6 +84,11 @@ def checked_background(reference: Array, setup: Setup) -> tuple[Background, Arra
             "not the same sensors in the same order. Records are shaped (ns, nr, nt), with time last."
         )
     records = reciprocal(records, live)
+    if _heard_elsewhere(records).mean() > 0.5:
+        raise InputError(
+            "In the reference, most sources are heard sooner and louder at another receiver than at their "
+            "own. The receivers must be in the order of the sources."
+        )
     if setup.wav is None:
         return Background(records, estimated_wavelet(records, setup.surface), 0.0, setup.lead), factors
     delay = setup.delay + setup.lead
@@ -95,3 +100,9 @@ def checked_background(reference: Array, setup: Setup) -> tuple[Background, Arra
             "reference."
         )
     return Background(records, setup.wav, delay, setup.lead), factors
+
+
+def _heard_elsewhere(records: Array) -> Array:
+    """For each source, whether some other trace peaks both sooner and far higher than its own."""
+    times, peaks = abs(records).argmax(axis=-1), abs(records).max(axis=-1)
+    return ((times < times.diagonal()[:, None]) & (peaks > 1.3 * peaks.diagonal()[:, None])).any(axis=1)

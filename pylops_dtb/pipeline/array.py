@@ -10,7 +10,7 @@ from ..records.background import convolved
 from ..records.matching import UNSHAPED
 from ..records.preprocess import impulse_response
 from .anchor import Anchor, checked_background
-from .calibration import calibrate, gain_on_traces, refuse_direct_wave
+from .calibration import calibrate, doubt_remnant, gain_on_traces, refuse_direct_wave
 from .cleaning import Cleaning, misfit_is_noise, relative_noise
 from .diagnosis import diagnose
 from .engine import Engine, LinearMap
@@ -118,6 +118,11 @@ class ArrayTransform(Engine):
             echoes = scattered(gain) / gain
             clean = cleaning.forward(echoes)
         record.describe(gain * direct, period, notes)
+        if self._setup.direct == "present" and len(data) > 1:
+            smooth = UNSHAPED if record.clipped.any() else self.taps
+            doubt_remnant(
+                *(convolved(x, smooth) for x in (record.data, gain * direct)), record.known, period, notes
+            )
         settings = replace(settings, velocity_factor=factor, shaping=shaping, noise=noise)
         units, seen = gain * self._balance, record.seen(gain * direct)
         return _Prepared(settings, anchor, record, cleaning, echoes, clean, units, seen)

@@ -17,6 +17,7 @@ from .setup import Setup
 NEAR = 0.03  # A misfit below this is no reason to suspect the wavelet.
 _EXACT = 1e-3  # A misfit below this leaves nothing to look for.
 _DOUBTFUL, _TANGLED, _HOPELESS = 0.1, 0.3, 0.6
+_SWAMPED = 0.2  # A remnant of the direct wave that is this share of the scattered record draws a warning.
 _POINT = ' A 2-D line shot with point sources needs spreading="point".'
 
 
@@ -61,6 +62,23 @@ def calibrate(
         raise _no_direct_wave(data, background.direct)
     _describe(gain, match, left, setup, notes, declared=settings.shaping is not None or setup.fit_wavelet)
     return replace(settings, gain=gain, velocity_factor=match.factor, shaping=match.shaping)
+
+
+def doubt_remnant(
+    data: Array, model: Array, known: Array, period: float, notes: Notes, apart: Array | None = None
+) -> None:
+    """Doubt a fitted direct wave `model` whose misfit is small beside itself, but not beside weak echoes."""
+    apart = _apart(known) if apart is None else apart
+    left = float(misfit(data, model, apart, period))
+    if not _EXACT < left <= _DOUBTFUL:
+        return
+    left = min(left, float(misfit(data, model, apart & leading_edge(model), period)))
+    if (share := left * _share(model, data - model, apart)) > _SWAMPED:
+        notes.doubts.append(
+            f"The echoes are too weak for this reference: it leaves {left:.1%} of the direct wave, which is "
+            f"about {min(share, 1):.0%} of the scattered record. Mute the output about the direct wave, or "
+            "give a closer reference."
+        )
 
 
 def trace_gains(traces: Array, background: Background, gain: Array | None) -> tuple[Array, Array]:

@@ -96,8 +96,7 @@ def _wrong_surface(solution: Solution, anchor: Anchor, clean: Array, surface: st
         )
     return (
         f"The multiples of a {surface} surface are not in the record, so the transform has added them. If "
-        "the "
-        'top does not reflect, declare surface="absorbing". If it does, check the gain and its sign.'
+        'the top does not reflect, declare surface="absorbing". If it does, check the gain and its sign.'
     )
 
 

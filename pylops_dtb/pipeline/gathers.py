@@ -11,7 +11,7 @@ from ..records.background import Background, convolved
 from ..records.damage import clipped_samples, dead_traces
 from ..records.matching import UNSHAPED
 from ..records.water import since_direct
-from .calibration import calibrate, gain_on_traces, refuse_direct_wave
+from .calibration import calibrate, doubt_remnant, gain_on_traces, refuse_direct_wave
 from .floor import Reading, check_echoes, floor_reading
 from .report import Notes
 from .separation import Measured
@@ -88,6 +88,8 @@ def split(
             f"{record.clipped.any(axis=-1).sum()} traces are clipped. On the sea floor the first echo "
             "arrives with the direct wave, and is lost with it, so multiples remain. Record with less gain."
         )
+    if setup.direct == "present" and not sea.spread.depths.deep:
+        doubt_remnant(*(convolved(x, smooth) for x in (gathers, model)), known, direct.period, notes, known)
     if fits_gain and not sea.spread.depths.deep:
         notes.doubts += _too_shallow(echoes, direct, known, sea.distances(shots))
     return SplitShots(echoes, direct.filtered(taps), live, record.heard(direct.period), point, settings)

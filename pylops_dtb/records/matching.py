@@ -55,7 +55,9 @@ class Matcher:
             found = Match(factor, shaping, float(misfit(data, fitted, known, self._period)))
             if not (velocity or wavelet) or not model.any():
                 break
-            weights = known if first else fit_weights(data - fitted, fitted, known, self._period, 1e-8)
+            # While the fit is poor, the quiet stretches would take all the weight, and stall it.
+            floor = max(1e-8, (0.1 * found.misfit) ** 2)
+            weights = known if first else fit_weights(data - fitted, fitted, known, self._period, floor)
             columns = _delayed(gains * direct, lags) if wavelet else model[..., None]
             if velocity and not first:
                 slope = convolved(self._background.faster(factor + 1e-4).direct - direct, shaping) / 1e-4

@@ -193,6 +193,25 @@ def test_a_wrong_velocity_is_found(factor):
     assert RIGID.multiples(result.born) < -15
 
 
+@pytest.mark.parametrize("kind", ["notched", "minimum phase"])
+@pytest.mark.parametrize("factor", [0.936, 0.968, 1.04])
+def test_a_wrong_velocity_is_found_with_a_wavelet_that_rings_when_stretched(kind, factor):
+    options = {"m": 16, "surface": "absorbing", "wav": WAVELETS[kind]}
+    case, reference = layered(**options), layered((1,), velocity=2000 / factor, **options).reference
+    result = case.operator(reference=reference).transform(case.data)
+    assert result.settings.velocity_factor == pytest.approx(factor, abs=2e-4)
+
+
+def test_a_small_misfit_of_the_direct_wave_is_doubted_only_beside_weak_echoes():
+    x = 20.0 * np.arange(16)
+    reference = layered((1,), x=x + 0.2 * np.cos(2.0 * np.arange(16))).reference
+    strong, weak = (layered((1,) * 14 + (contrast,), x=x) for contrast in (2.5, 1.05))
+    assert strong.error(strong.operator(reference=reference) @ strong.data) < 0.15
+    with pytest.warns(DataWarning, match="echoes are too weak for this reference"):
+        born = weak.operator(reference=reference) @ weak.data
+    assert weak.error(born) > 0.3
+
+
 def test_all_at_once():
     rng, case = np.random.default_rng(1), FREE.filtered(MIXED)
     gains = station_gains(M, rng)

@@ -21,5 +21,9 @@ def test_hard_records_gain_without_a_warning(seed):
     assert found.after < found.before and not found.doubts
 
 
+def test_a_wrong_velocity_leaves_no_direct_wave_among_weak_echoes():
+    assert outcome(20405).after < 0.02
+
+
 def test_a_record_that_is_only_just_passive_under_the_wrong_surface_is_doubted():
     assert "needs a loading of 0.1" in outcome(10472).doubts[0]
