@@ -8,7 +8,7 @@ from scipy.optimize import minimize_scalar
 
 from ..core.checks import Array
 from ..core.errors import InputError
-from ..records.clutter import clutter, quiet_share
+from ..records.clutter import clutter, quiet_share, silenced
 from .kernel import Kernel
 from .loading import LADDER, least_trial
 from .report import Notes
@@ -76,4 +76,15 @@ def gain_from_multiples(
             "The gain is a guess: the echoes are too dense to leave quiet stretches, and only those tell it. "
             "It may be twice too high. Give it as Settings(gain=...), or keep the direct wave."
         )
+    elif len(echoes) == 1 and _rests_on_one_event(heard * plain, heard * born, period):
+        notes.doubts.append(
+            "The gain is a guess: it rests on one strong event, which may be a primary that arrives when a "
+            "multiple would. Give it as Settings(gain=...), keep the direct wave, or record for longer."
+        )
     return float(1 / scale)
+
+
+def _rests_on_one_event(before: Array, after: Array, period: float) -> bool:
+    """Some gain cancels any one event at twice an echo's time. Only further multiples confirm it."""
+    drastic = np.linalg.norm(after - before) > 0.45 * np.linalg.norm(before)
+    return bool(drastic) and silenced(before, after, period) < 3

@@ -18,8 +18,18 @@ def clutter(records: Array, like: Array, period: float) -> Array:
     The logarithm makes the quiet stretches count. Taking multiples out lowers it, whereas the plain energy
     often rises, because Born data restore what the layers above took from the primaries.
     """
+    return _levels(records, like, period).mean(axis=(-3, -2, -1))
+
+
+def silenced(before: Array, after: Array, period: float) -> float:
+    """For how many periods the mean trace is at least 6 dB quieter than it was."""
+    drop = _levels(before, before, period) - _levels(after, before, period)
+    return float((drop > 6).sum(axis=-1).mean() / period)
+
+
+def _levels(records: Array, like: Array, period: float) -> Array:
     floor = 1e-3 * np.mean(like**2, axis=(-3, -2, -1), keepdims=True) + 1e-300
-    return 10 * np.log10(1 + local_power(records, period) / floor).mean(axis=(-3, -2, -1))
+    return 10 * np.log10(1 + local_power(records, period) / floor)
 
 
 def quiet_share(records: Array, period: float) -> float:

@@ -148,6 +148,14 @@ def test_no_direct_wave(direct, data):
         DEEP.operator(direct=direct) @ DEEP.data
 
 
+@pytest.mark.parametrize("m", [1, 12])
+def test_a_primary_at_the_time_of_a_multiple_does_not_pass_for_proof_of_a_gain(m):
+    case = layered((1,) * 8 + (1.5,) * 8 + (2.3,), m, surface="free", nt=170)
+    with pytest.warns(DataWarning, match="rests on one strong event"):
+        result = case.operator(direct="subtracted").transform(case.scattered)
+    assert result.settings.gain != pytest.approx(1, rel=0.3)
+
+
 DENSE = np.exp(np.r_[np.zeros(5), 0.25 * np.random.default_rng(0).standard_normal(60)])
 
 
