@@ -30,6 +30,8 @@ def suits_other_surface(
         kernel = anchor.kernel(*sampling, "rigid" if absorbing else "absorbing")
         trial = least_trial(kernel, records[suspects], LADDER[3:6])
         other = clutter(trial.born, records[suspects], period) - before[suspects]
-        better = other < (np.minimum(own - 0.35, 0.5) if absorbing else own[suspects] + 0.02)
+        # Among dense echoes both ways raise it, and then the other way must raise it far less.
+        most = np.minimum(own - 0.35, np.maximum(0.5, own / 2.5)) if absorbing else own[suspects] + 0.02
+        better = other < most
         suits[suspects] = better & (trial.failed_at < 0)
     return suits

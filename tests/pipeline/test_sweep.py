@@ -27,3 +27,7 @@ def test_a_wrong_velocity_leaves_no_direct_wave_among_weak_echoes():
 
 def test_a_record_that_is_only_just_passive_under_the_wrong_surface_is_doubted():
     assert "needs a loading of 0.1" in outcome(10472).doubts[0]
+
+
+def test_surface_multiples_that_lie_on_primaries_still_show_the_surface():
+    assert "holds surface multiples" in outcome(31592).doubts[0]
