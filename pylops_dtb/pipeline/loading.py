@@ -18,6 +18,9 @@ def least_trial(kernel: Kernel, records: Array, ladder: tuple[float, ...] = LADD
     if records.shape[1] > 1:
         least = _least_for_array(kernel, records)
         ladder = tuple(loading for loading in ladder if loading >= least)
+    elif kernel.absorbing:
+        # A trace that needs this much is noisy, and dividing by the reference's density magnifies its noise.
+        ladder = tuple(loading for loading in ladder if loading != LADDER[2])
     trial = kernel.trial(records, ladder[0])
     for loading in ladder[1:]:
         again = np.flatnonzero((trial.failed_at >= 0) | ~(trial.largest.max(axis=-1) < CLEAR))

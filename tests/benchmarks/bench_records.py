@@ -55,7 +55,7 @@ def kinds():
 
 
 def sweep():
-    outcomes = [outcome(seed) for seed in range(40_000, 41_000)]
+    outcomes = [outcome(seed) for seed in range(50_000, 51_000)]
     yield "records", len(outcomes), None
     yield "silently worse than raw, by over 0.01", sum(o.silently_worse() for o in outcomes), 0
     yield "silently worse than raw, by any amount", sum(o.silently_worse(0) for o in outcomes), None

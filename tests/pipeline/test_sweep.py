@@ -13,6 +13,7 @@ def test_no_result_is_worse_than_the_raw_data_without_a_warning(seed):
         pytest.param(2892, id="noise is not magnified past the last even sample"),
         pytest.param(2202, id="the noise filter does not ring where the end cuts an echo"),
         pytest.param(4169, id="the noise filter keeps the mean of a 1-D echo"),
+        pytest.param(40621, id="noise does not shift the echoes of a trace with no surface"),
         pytest.param(2245, id="the loading covers the misfit of a fitted reference"),
     ],
 )
