@@ -120,9 +120,8 @@ class ArrayTransform(Engine):
         record.describe(gain * direct, period, notes)
         if self._setup.direct == "present" and len(data) > 1:
             smooth = UNSHAPED if record.clipped.any() else self.taps
-            doubt_remnant(
-                *(convolved(x, smooth) for x in (record.data, gain * direct)), record.known, period, notes
-            )
+            measured, fitted = convolved(record.data, smooth), convolved(gain * direct, smooth)
+            doubt_remnant(measured, fitted, record.known, period, notes)
         settings = replace(settings, velocity_factor=factor, shaping=shaping, noise=noise)
         units, seen = gain * self._balance, record.seen(gain * direct)
         return _Prepared(settings, anchor, record, cleaning, echoes, clean, units, seen)

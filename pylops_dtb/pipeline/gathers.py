@@ -89,7 +89,8 @@ def split(
             "arrives with the direct wave, and is lost with it, so multiples remain. Record with less gain."
         )
     if setup.direct == "present" and not sea.spread.depths.deep:
-        doubt_remnant(*(convolved(x, smooth) for x in (gathers, model)), known, direct.period, notes, known)
+        measured, fitted = convolved(gathers, smooth), convolved(model, smooth)
+        doubt_remnant(measured, fitted, known, direct.period, notes, apart=known)
     if fits_gain and not sea.spread.depths.deep:
         notes.doubts += _too_shallow(echoes, direct, known, sea.distances(shots))
     return SplitShots(echoes, direct.filtered(taps), live, record.heard(direct.period), point, settings)
