@@ -86,12 +86,18 @@ class ArrayTransform(Engine):
         if self._setup.direct != "present":
             refuse_direct_wave(data, record.known, background, self._setup.direct)
             return settings
-        if not record.clipped.any():
-            data, background = convolved(data, self.taps), background.filtered(self.taps)
+        smooth = UNSHAPED if record.clipped.any() else self.taps
+        data, background = convolved(data, smooth), background.filtered(smooth)
         unasked = len(data) == 1 and settings.shaping is None and not self._setup.fit_wavelet
         if unasked and misfit_is_noise(data[None], record.known, background)[0]:
             settings = replace(settings, shaping=UNSHAPED)
-        return calibrate(data, record.known, background, self._setup, settings, notes)
+        settings = calibrate(data, record.known, background, self._setup, settings, notes)
+        if len(data) > 1:
+            assert settings.gain is not None
+            direct, anchor = self.anchor(settings)
+            fitted = convolved(gain_on_traces(settings.gain, self.shape) * direct, smooth)
+            doubt_remnant(data, fitted, record.known, anchor.background.period, notes)
+        return settings
 
     def _prepare(self, data: Array, settings: Settings, notes: Notes) -> _Prepared:
         if np.ndim(settings.noise) > 1:  # type: ignore[arg-type]
@@ -118,10 +124,6 @@ class ArrayTransform(Engine):
             echoes = scattered(gain) / gain
             clean = cleaning.forward(echoes)
         record.describe(gain * direct, period, notes)
-        if self._setup.direct == "present" and len(data) > 1:
-            smooth = UNSHAPED if record.clipped.any() else self.taps
-            measured, fitted = convolved(record.data, smooth), convolved(gain * direct, smooth)
-            doubt_remnant(measured, fitted, record.known, period, notes)
         settings = replace(settings, velocity_factor=factor, shaping=shaping, noise=noise)
         units, seen = gain * self._balance, record.seen(gain * direct)
         return _Prepared(settings, anchor, record, cleaning, echoes, clean, units, seen)

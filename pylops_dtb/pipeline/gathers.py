@@ -66,7 +66,8 @@ def split(
     if setup.direct == "present":
         smooth = UNSHAPED if record.clipped.any() else taps
         read = floor_reading if sea.spread.depths.deep else _best_fit
-        fit = read(convolved(gathers, smooth), known, shots, sea, smooth, settings)
+        measured = convolved(gathers, smooth)
+        fit = read(measured, known, shots, sea, smooth, settings)
         _describe(fit, setup.spreading, notes)
         point, direct, settings = fit.point, fit.direct, fit.settings
     else:
@@ -89,8 +90,7 @@ def split(
             "arrives with the direct wave, and is lost with it, so multiples remain. Record with less gain."
         )
     if setup.direct == "present" and not sea.spread.depths.deep:
-        measured, fitted = convolved(gathers, smooth), convolved(model, smooth)
-        doubt_remnant(measured, fitted, known, direct.period, notes, apart=known)
+        doubt_remnant(measured, convolved(model, smooth), known, direct.period, notes, apart=known)
     if fits_gain and not sea.spread.depths.deep:
         notes.doubts += _too_shallow(echoes, direct, known, sea.distances(shots))
     return SplitShots(echoes, direct.filtered(taps), live, record.heard(direct.period), point, settings)
