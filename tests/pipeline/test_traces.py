@@ -103,8 +103,9 @@ def test_weak_early_echoes_are_not_taken_for_noise():
 
 
 def test_the_jacobian_of_a_noisy_section_is_its_derivative():
-    data, change = DATA + NOISE / 10, DATA[::-1] - REFERENCE
-    dtb = section(settings=section().transform(data).settings)
+    data, change = DATA + NOISE / 3, DATA[::-1] - REFERENCE
+    with pytest.warns(DataWarning, match="needs a loading of 0.1"):
+        dtb = section(settings=section().transform(data).settings)
     slope = (dtb @ (data + 1e-6 * change) - dtb @ (data - 1e-6 * change)) / 2e-6
     np.testing.assert_allclose(dtb.jacobian(data) @ change, slope, atol=1e-4 * abs(slope).max())
     assert pylops.utils.dottest(dtb.jacobian(data))
