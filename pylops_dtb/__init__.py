@@ -12,7 +12,7 @@ if TYPE_CHECKING:
     from .modelling import simulate
     from .operators import Born, BornWithVelocity, DataToBorn
     from .pipeline import Report, Result, Settings
-    from .pipeline.capture import CaptureResult, transform_capture
+    from .pipeline.acquisition.ultrasound.contact import CaptureResult, transform_capture
 
 __all__ = [
     "Born",
@@ -44,7 +44,7 @@ _HOMES = (
     "core.errors",
     "pipeline",
     "core.jobs",
-    "pipeline.capture",
+    "pipeline.acquisition.ultrasound.contact",
     "modelling",
     "operators",
     "imaging",

@@ -18,9 +18,9 @@ from ..modelling.stencil import floating_point_kept
 from ..operators import DataToBorn
 from ..operators.data_to_born import KEEP
 from ..pipeline import Result, Settings
-from ..pipeline.calibration import gain_on_traces
-from ..records.damage import dead_traces
-from ..records.direct import overall_gain
+from ..pipeline.calibration.direct_wave import gain_on_traces
+from ..records.editing import dead_traces
+from ..records.gains import overall_gain
 from .devito_objects import MS, checked_model, from_devito, positions, wavelet
 
 

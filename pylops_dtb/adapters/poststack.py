@@ -11,7 +11,7 @@ from ..core.checks import SURFACES, Array, finite_number, one_of, positive_numbe
 from ..core.wavelet import checked_wavelet
 from ..operators import DataToBorn
 from ..pipeline import Settings
-from ..records.pulse import support
+from ..records.signature.zero_phase import support
 
 # The direct wave, in wavelets, that goes with echoes of wav * ∂ ln(impedance), which is twice the reflection
 # coefficient. A surface doubles the echoes once more. A free one is a rigid one with all signs turned.

@@ -110,7 +110,7 @@ def _geometry(gathers: io.Gathers) -> float | None:
 
 def _band(traces: io.Traces, source: io.Wavelet | None) -> io.Wavelet:
     """Print the band of the data. With no wavelet, return a Ricker that reaches as high."""
-    from ..records.damage import clipped_samples, dead_traces
+    from ..records.editing import clipped_samples, dead_traces
 
     dt, live = traces.interval(), np.flatnonzero(traces.live)
     chosen = np.random.default_rng(0).permutation(live)[: max(_SAMPLED // traces.shape[1], 1)]

@@ -15,9 +15,9 @@ from ..modelling.checks import check_experiment, grid_doubted_already, survey_re
 from ..operators.born_velocity import BornWithVelocity
 from ..operators.data_to_born import DataToBorn
 from ..pipeline import Result, Settings
-from ..pipeline.report import seconds
-from ..records.clutter import local_power
-from ..records.pulse import support
+from ..pipeline.qc.report import seconds
+from ..records.measures import local_power
+from ..records.signature.zero_phase import support
 from .refine_loop import Round, defect_correction
 from .refine_twin import Twin
 

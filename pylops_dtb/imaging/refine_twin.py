@@ -11,8 +11,8 @@ from ..core.wavelet import band
 from ..modelling import simulate
 from ..operators.data_to_born import DataToBorn
 from ..pipeline import Result, Settings
-from ..pipeline.separation import Measured
-from ..records.damage import muted_samples
+from ..pipeline.calibration.separation import EditedRecord
+from ..records.editing import muted_samples
 
 _FAINT = 0.03  # Scales noise down until the transform is linear in it.
 
@@ -58,7 +58,7 @@ class Twin:
         self.period = 2 / max(sum(band(self.survey.wav, 1.0, 0.5)), 1e-3)
         self.direct = self._modelled(np.zeros(1))
         self.gain = _gains(result, self.direct)[..., None]
-        self.heard = Measured(data, self._live, np.zeros(1, bool), direct).heard(self.period)
+        self.heard = EditedRecord(data, self._live, np.zeros(1, bool), direct).heard(self.period)
         self._far = _far_field(self.background, self.survey)
         self.observed = self._far * result.born / self.gain
         # Even the tail of another grid's near field can outweigh the multiples.

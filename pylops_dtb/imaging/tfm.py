@@ -8,7 +8,7 @@ from ..core.checks import Array, finite_array, finite_number, positive_number, r
 from ..core.errors import InputError
 from ..core.memory import require_memory
 from ..core.survey import checked_positions
-from ..records.damage import dead_traces
+from ..records.editing import dead_traces
 from ..records.reciprocity import reciprocal
 
 _FINER = 4  # Linear interpolation then loses under 0.2 dB at four samples a period.

@@ -12,13 +12,13 @@ from ..core import DataWarning, InputError, Model, Survey
 from ..core.checks import Array, one_of, real_array, result_type
 from ..core.survey import checked_positions
 from ..pipeline import Result, Settings
+from ..pipeline.acquisition.layout import engine_for, engine_from_model
+from ..pipeline.acquisition.section import TraceTransform
 from ..pipeline.cost import Cost, array_cost, samples_in_step, section_cost
-from ..pipeline.engine import Engine
-from ..pipeline.layout import engine_for, engine_from_model
-from ..pipeline.output import check_apart, check_output
 from ..pipeline.setup import Setup
-from ..pipeline.tiled import Folder, Outcome, TiledEngine
-from ..pipeline.traces import TraceTransform
+from ..pipeline.tiling.output import check_apart, check_output
+from ..pipeline.tiling.run import Folder, Outcome, TiledEngine
+from ..pipeline.transform import Engine
 from .jacobian import Jacobian
 
 KEEP = ("born", "total", "primaries", "multiples")

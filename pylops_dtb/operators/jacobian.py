@@ -4,7 +4,7 @@ from pylops import LinearOperator
 from pylops.utils.decorators import reshaped
 
 from ..core.checks import Array
-from ..pipeline.engine import LinearMap
+from ..pipeline.transform import LinearMap
 
 
 class Jacobian(LinearOperator):

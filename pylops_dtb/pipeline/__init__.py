@@ -1,6 +1,6 @@
 """The steps from a user's record to Born data, in order."""
 
-from .report import Report
+from .qc.report import Report
 from .result import Result
 from .settings import Settings
 

@@ -9,7 +9,7 @@ from threadpoolctl import threadpool_limits
 
 from ..core.checks import Array
 from ..core.errors import InputError
-from ..records.pulse import nyquist_step
+from ..records.signature.zero_phase import nyquist_step
 
 # Fitted by tests/benchmarks/bench_lines.py, which prints these four lines.
 WORK = (7920000.0, 0.128, 322.0, 10700.0, 32.5)

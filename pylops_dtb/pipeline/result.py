@@ -5,8 +5,8 @@ from functools import cached_property
 
 from ..core.checks import Array
 from ..records.neighbours import trace_order
-from ..records.primaries import multiples
-from .report import Report
+from ..records.subtraction import multiples
+from .qc.report import Report
 from .settings import Settings
 
 

@@ -7,8 +7,8 @@ from scipy.linalg import solve
 from ..core.checks import Array
 from ..core.memory import require_memory
 from ..rom.matrices import symmetric
-from .background import Background
-from .pulse import PulseFilter, support
+from .reference import Reference
+from .signature.zero_phase import PulseFilter, support
 from .taper import ramp
 
 
@@ -17,7 +17,7 @@ class Folding:
 
     Parameters
     ----------
-    background : Background
+    reference : Reference
         The reference and its wavelet. Its even samples are kept as `reference`.
     pulse : PulseFilter
         The wavelet's filter.
@@ -25,8 +25,8 @@ class Folding:
         Samples in one τ, and even samples wanted.
     """
 
-    def __init__(self, background: Background, pulse: PulseFilter, step: int, count: int) -> None:
-        nt, lead = background.records.shape[-1], background.lead
+    def __init__(self, reference: Reference, pulse: PulseFilter, step: int, count: int) -> None:
+        nt, lead = reference.records.shape[-1], reference.lead
         require_memory(100.0 * count * nt, f"Folding traces of {nt} samples", "Cut or decimate the record.")
         forward = np.zeros((count, nt))
         rows = np.arange(count)
@@ -36,18 +36,18 @@ class Folding:
                 forward[rows[columns >= 0], columns[columns >= 0]] += tap
         # Of all records with given even samples, take the likeliest: one that has the wavelet's band and
         # sets in as the source does. That settles what the fold cannot see: the part that is odd in time.
-        wav = np.pad(background.placed, (0, nt))[:nt]
+        wav = np.pad(reference.placed, (0, nt))[:nt]
         onset = np.cumsum(wav**2) / (wav**2).sum()
         size = next_fast_len(3 * nt, real=True)
         spread = irfft(rfft(forward * onset, size) * _likely_power(wav, pulse, size), size)[:, :nt] * onset
-        late = np.arange(nt - lead) - background.origin - step * (count - 1)
+        late = np.arange(nt - lead) - reference.origin - step * (count - 1)
         self._backward = _inverse(spread @ forward.T, spread[:, lead:], late / step)
-        self._backward *= ramp(2 - 2 * late / background.period)
+        self._backward *= ramp(2 - 2 * late / reference.period)
         self._forward = forward[:, lead:]
-        self.reference = symmetric(_to_samples(background.records, forward))
-        first, last = support(background.placed, 3e-3)
+        self.reference = symmetric(_to_samples(reference.records, forward))
+        first, last = support(reference.placed, 3e-3)
         rise = ramp((np.arange(lead, nt) - last) / max((last - first) / 4, 1))
-        self._passes = np.where(_close(background.records)[..., None], rise.astype(np.float32), 1)
+        self._passes = np.where(_close(reference.records)[..., None], rise.astype(np.float32), 1)
 
     def fold(self, records: Array, count: int | None = None) -> Array:
         """Records ``(..., m, m, nt)`` as even samples ``(..., count, m, m)``, by default all of them."""

@@ -21,7 +21,7 @@ from threadpoolctl import threadpool_limits
 
 from pylops_dtb import DataToBorn, Settings
 from pylops_dtb.pipeline import cost
-from pylops_dtb.records.pulse import nyquist_step
+from pylops_dtb.records.signature.zero_phase import nyquist_step
 
 TOY = bool(os.environ.get("LINES_TOY"))
 LAYERS = (250, 1900, 1800), (520, 2300, 2200)

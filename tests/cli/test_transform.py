@@ -14,7 +14,7 @@ from support.seismic_files import read_segy, write_segy
 
 from pylops_dtb import DataToBorn, io, ricker
 from pylops_dtb.cli import outputs
-from pylops_dtb.pipeline.checkpoint import Checkpoint
+from pylops_dtb.pipeline.tiling.checkpoint import Checkpoint
 
 SEA = "--wavelet wavelet.txt --surface free"
 

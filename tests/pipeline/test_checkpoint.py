@@ -8,8 +8,8 @@ import numpy as np
 import pytest
 
 from pylops_dtb import Model, Settings, SetupError
-from pylops_dtb.pipeline.checkpoint import Checkpoint, fingerprint
 from pylops_dtb.pipeline.setup import Setup
+from pylops_dtb.pipeline.tiling.checkpoint import Checkpoint, fingerprint
 
 PLACES = np.array([[0.0, 25.0], [10.0, 10.0]])
 INPUTS = {

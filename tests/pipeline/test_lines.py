@@ -14,11 +14,13 @@ from support import sea
 from support.lines import SPACING, distance, line, operator, receivers
 
 from pylops_dtb import DataToBorn, DataWarning, InputError, Model, Settings, Survey, simulate
-from pylops_dtb.pipeline import layout, line_reference, tiled
-from pylops_dtb.pipeline import line as line_module
-from pylops_dtb.pipeline.corners import data_with_corners, reference_with_corners
+from pylops_dtb.pipeline.acquisition import layout
+from pylops_dtb.pipeline.acquisition import line as line_module
+from pylops_dtb.pipeline.acquisition.stations import find_stations
 from pylops_dtb.pipeline.cost import array_memory
-from pylops_dtb.pipeline.stations import find_stations
+from pylops_dtb.pipeline.reference import line as line_reference
+from pylops_dtb.pipeline.tiling import run as tiled
+from pylops_dtb.records.interpolation.far_offsets import data_with_corners, reference_with_corners
 
 SHOTS, BAND = np.arange(24)[:, None], receivers("padded", 24, 8)
 
@@ -264,7 +266,7 @@ import numpy as np
 from mpi4py import MPI
 from support.lines import line, operator
 from pylops_dtb import use_mpi
-from pylops_dtb.pipeline.line import LineTransform
+from pylops_dtb.pipeline.acquisition.line import LineTransform
 
 mine, work = [], LineTransform.transform_tile
 LineTransform.transform_tile = lambda self, tile, *args, **more: (

@@ -6,7 +6,7 @@ import pytest
 from support import sea
 
 from pylops_dtb import DataToBorn, ricker
-from pylops_dtb.records import primaries as splitting
+from pylops_dtb.records import subtraction as splitting
 from pylops_dtb.records.neighbours import chain, trace_order
 
 LINE = sea.survey(20.0 * np.arange(32), nt=200, dt=0.0055)

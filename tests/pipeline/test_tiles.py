@@ -15,9 +15,9 @@ from hypothesis import strategies as st
 from pylops_dtb import InputError, Report, Settings
 from pylops_dtb.core.jobs import checkpoint
 from pylops_dtb.core.mapped import release
-from pylops_dtb.pipeline import tiled
-from pylops_dtb.pipeline.piece import Piece
-from pylops_dtb.pipeline.tiles import Tiling
+from pylops_dtb.pipeline.tiling import run as tiled
+from pylops_dtb.pipeline.tiling.merge import TileResult
+from pylops_dtb.pipeline.tiling.tiles import Tiling
 
 
 class Doubler(tiled.TiledEngine):
@@ -49,7 +49,9 @@ class Doubler(tiled.TiledEngine):
             change=np.float32(0.25),
         )
         chosen = replace(settings, loading=settings.loading or said.get("loading", 0.01), shaping=[1.0])
-        return Piece({name: 2 * tile.take(data) + said.get("shift", 0) for name in names}, chosen, report)
+        return TileResult(
+            {name: 2 * tile.take(data) + said.get("shift", 0) for name in names}, chosen, report
+        )
 
     def born(self, data=None, folder=None, settings=None, name="born"):
         out = np.full(self.shape, np.nan)

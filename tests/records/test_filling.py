@@ -4,15 +4,15 @@ import numpy as np
 import pytest
 from support import sea
 
-from pylops_dtb.records.background import Background
-from pylops_dtb.records.filling import at_places, fill
+from pylops_dtb.records.interpolation.regularise import at_places, fill
+from pylops_dtb.records.marine.spreading import to_line_source, to_point_source
+from pylops_dtb.records.marine.water import Water, depth_corrected, direct_wave, redatum
 from pylops_dtb.records.patches import filter_patches
-from pylops_dtb.records.spreading import to_line_source, to_point_source
-from pylops_dtb.records.water import Water, direct_wave, levelled, redatum
+from pylops_dtb.records.reference import Reference
 
 DT, X = 0.0055, 20.0 * np.arange(16)
 SAMPLE = sea.WATER * DT
-WATER = Water.of(Background(np.zeros(1), sea.survey(X, dt=DT).wav), 20 / SAMPLE)
+WATER = Water.of(Reference(np.zeros(1), sea.survey(X, dt=DT).wav), 20 / SAMPLE)
 
 
 def shot(sources=X, receivers=None, depths=(10, 10), **options):
@@ -48,7 +48,7 @@ def test_receivers_change_their_depth(old, new):
 
 def test_a_cable_is_levelled():
     traces, truth = (shot(X[:1], X, depths=(8, z)).scattered[0] for z in (10, 12))
-    assert error(levelled(traces, np.full(16, 10 / SAMPLE), 12 / SAMPLE, "free"), truth) < 0.03
+    assert error(depth_corrected(traces, np.full(16, 10 / SAMPLE), 12 / SAMPLE, "free"), truth) < 0.03
 
 
 def test_spreading_goes_there_and_back():

@@ -4,9 +4,9 @@ from support.images import RICKER, layered
 from support.wavelets import WAVELETS
 
 from pylops_dtb import ricker
-from pylops_dtb.records.background import Background
 from pylops_dtb.records.folding import Folding, even_count
-from pylops_dtb.records.pulse import nyquist_step, pulse_filter
+from pylops_dtb.records.reference import Reference
+from pylops_dtb.records.signature.zero_phase import nyquist_step, pulse_filter
 
 LONG_SWEEP = np.sin(np.pi * (0.05 + 0.1 * np.arange(600) / 600) * np.arange(600)) * np.hanning(600)
 
@@ -35,12 +35,12 @@ def test_the_step_follows_the_wavelet_and_not_the_clock(dt):
 def test_unfolding_gives_the_echoes_back(m):
     case = layered(m=m)
     pulse = pulse_filter(case.wav, 0, 190)
-    folding = Folding(Background(case.reference, case.wav), pulse, 2, even_count(pulse, 190, 2))
+    folding = Folding(Reference(case.reference, case.wav), pulse, 2, even_count(pulse, 190, 2))
     assert case.error(folding.unfold(folding.fold(case.born))) < 0.015
 
 
 def test_a_faster_background_is_the_one_modelled_at_that_velocity():
     slow, fast = (layered(m=12, velocity=c).reference for c in (2000, 2100))
-    guess = Background(slow, RICKER).faster(1.05).records / 1.05**2
+    guess = Reference(slow, RICKER).faster(1.05).records / 1.05**2
     apart = ~np.eye(12, dtype=bool)
     assert np.linalg.norm((guess - fast)[apart]) < 2e-3 * np.linalg.norm(fast[apart])

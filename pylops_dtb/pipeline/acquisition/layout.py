@@ -1,0 +1,91 @@
+"""Choosing the engine that suits an acquisition."""
+
+import numpy as np
+
+from ...core import Model, Survey
+from ...core.checks import Array, whole_number
+from ...core.errors import InputError
+from ...core.memory import available_memory
+from ..cost import SMALLEST, array_memory, refusal, samples_in_step
+from ..reference.line import ModelledReference, RecordedReference
+from ..reference.modelled import modelled_reference
+from ..reference.water import RecordedWater, water_in
+from ..setup import Setup
+from ..transform import Engine
+from .full_matrix import ArrayTransform
+from .line import LineTransform
+from .marine.streamer import StreamerTransform
+from .section import TraceTransform
+from .stations import Stations, find_stations
+
+_NOT_A_LINE = "Sub-arrays need sensors along one line, and these are not. Leave subarray out."
+
+
+def engine_for(reference: Array, setup: Setup, subarray: int | None = None) -> Engine:
+    """The engine for a reference ``(ns, nr, nt)`` that the user brings."""
+    ns, nr, nt = reference.shape
+    if ns != nr and setup.sensors is None:
+        hint = " Its axes look swapped: time goes last." * (nr == nt)
+        raise InputError(
+            f"The reference has {ns} sources and {nr} receivers. Unless every sensor fires and records, give "
+            f"their positions as sensors and receivers.{hint}"
+        )
+    if _needs_filling(setup, ns):
+        return StreamerTransform(RecordedWater(reference, setup), subarray)
+    if _is_one_array(setup, ns, subarray):
+        _check_fits(ns, nt, samples_in_step(setup.wav, reference))
+        return _array(reference, setup)
+    if stations := _regular_line(setup, ns):
+        return LineTransform(RecordedReference(reference, stations, setup), stations, subarray)
+    raise InputError(_NOT_A_LINE)
+
+
+def engine_from_model(background: Model, survey: Survey, setup: Setup, subarray: int | None = None) -> Engine:
+    """The engine about a reference that is modelled in `background`."""
+    ns, _, nt = survey.shape
+    if _needs_filling(setup, ns):
+        return StreamerTransform(water_in(background, survey, setup), subarray)
+    if _is_one_array(setup, ns, subarray):
+        _check_fits(ns, nt, samples_in_step(survey.wav))
+        return _array(*modelled_reference(background, survey, setup))
+    if stations := _regular_line(setup, ns):
+        return LineTransform(ModelledReference(background, survey, stations, setup), stations, subarray)
+    raise InputError(_NOT_A_LINE)
+
+
+def _array(reference: Array, setup: Setup) -> Engine:
+    ns, nr, nt = reference.shape
+    if ns == nr == 1:
+        return TraceTransform(reference, setup, (1, 1, nt - setup.lead))
+    return ArrayTransform(reference, setup)
+
+
+def _needs_filling(setup: Setup, ns: int) -> bool:
+    """Whether the record must first be made into that of a regular line of line sources."""
+    if setup.spreading == "point" and (setup.sensors is None or len(setup.sensors) < 3):
+        return True
+    return not _is_full(setup) and _regular_line(setup, ns) is None
+
+
+def _is_full(setup: Setup) -> bool:
+    """Whether every source is heard at all the sources, in their order."""
+    sensors, receivers = setup.sensors, setup.receivers
+    if sensors is None or receivers is None:
+        return True
+    spreads = receivers.reshape(len(sensors), -1, receivers.shape[-1])
+    return spreads.shape[-1] == sensors.shape[-1] and bool(np.all(spreads == sensors[:, None]))
+
+
+def _is_one_array(setup: Setup, ns: int, subarray: int | None) -> bool:
+    return (subarray is None or whole_number(subarray, "subarray", SMALLEST) >= ns) and _is_full(setup)
+
+
+def _check_fits(m: int, nt: int, step: int) -> None:
+    if (needed := array_memory(m, nt, step)) > (free := available_memory()):
+        raise refusal(m, nt, step, needed, free)
+
+
+def _regular_line(setup: Setup, ns: int) -> Stations | None:
+    if setup.sensors is None or setup.receivers is None:
+        return Stations.in_order(ns)
+    return find_stations(setup.sensors, setup.receivers)

@@ -1,0 +1,1 @@
+"""Streamers, sparse spreads and receivers on the sea floor."""

@@ -1,0 +1,160 @@
+"""A line as it was shot, and the regular stations on which it is transformed."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from ....core.checks import Array
+from ....core.errors import InputError
+from ....core.survey import FEWEST_PLACES
+from ....core.wavelet import band
+from ...cost import SMALLEST
+from ...tiling.tiles import Tiling
+from .depths import Depths, find_depths
+
+MARGIN = 3  # Stations past the last of deep receivers. Echoes that pass those surface further out.
+_SNAP = 0.02  # Stations by which rounded coordinates may miss their place.
+_MOST_FINE, _MOST_COARSE = 3.0, 8.0  # The widest steps of a line, in half wavelengths at the top of the band.
+
+
+@dataclass(frozen=True, eq=False)
+class Spread:
+    """Where the shots and channels of a line lie among its stations.
+
+    Attributes
+    ----------
+    origin, spacing, count
+        The first station's x and the step to the next, in m, and how many there are.
+    sources, receivers : numpy.ndarray
+        Places along the line, counted in stations, ``(ns,)`` and ``(ns, nr)``.
+    depths : Depths
+        How deep the sources, the receivers and the stations lie.
+    cable_step : float
+        The stations from one lifted channel to the next, once enough are made up to end the aliasing.
+    coarse : float
+        The wider of the steps from shot to shot and from channel to channel, in half wavelengths.
+    """
+
+    origin: float
+    spacing: float
+    count: int
+    sources: Array
+    receivers: Array
+    depths: Depths
+    cable_step: float
+    coarse: float
+
+    @property
+    def inside(self) -> Array:
+        """The stations by which each shot lies within the ends of its receivers."""
+        return np.minimum(
+            self.sources - self.receivers.min(axis=1), self.receivers.max(axis=1) - self.sources
+        )
+
+    @property
+    def positions(self) -> Array:
+        """The stations' coordinates in m, ``(2, count)``."""
+        return np.array(
+            [self.origin + self.spacing * np.arange(self.count), [self.depths.stations] * self.count]
+        )
+
+    def tiling(self, size: int | None) -> Tiling:
+        """Sub-arrays of `size` stations. By default they serve all offsets, a third of a cable apart."""
+        ends = [np.clip(places, 0, self.count - 1) for places in (self.sources, self.receivers)]
+        offsets = abs(ends[1] - ends[0][:, None])
+        longest = int(np.ceil(offsets.max()))
+        if size is None:
+            size = longest + max(-(-longest // 3), 4)
+            size = self.count if self.count < 1.25 * size else size
+        step = size - longest if size > longest + 1 else -(-size // 4)
+        if size < self.count and size - step < offsets.min() + SMALLEST / 2:
+            raise InputError(
+                f"subarray is {size}, but the nearest channel is already {offsets.min():.0f} stations of "
+                f"{self.spacing:.3g} m from the source. Use at least {2 * int(offsets.min()) + SMALLEST}."
+            )
+        return Tiling(ends[0], ends[1], self.count, size, step)
+
+
+def check_plane(sensors: Array) -> None:
+    """Refuse positions that are not those of a line."""
+    if len(sensors) != 2:
+        raise InputError(
+            f"The positions are {len(sensors)}-D, and there every sensor must fire and record. Streamers "
+            "and sparse shots are served on a 2-D line: give positions as (distance along the line, "
+            'depth), with spreading="point" for field records.'
+        )
+
+
+def find_spread(
+    sensors: Array, receivers: Array, velocity: float, wav: Array, dt: float, surface: str
+) -> Spread:
+    """The stations for a line in water of this `velocity`. Refuses a line that they cannot stand for."""
+    ns, nr = sensors.shape[1], receivers.shape[-1]
+    x, z = np.broadcast_to(receivers.reshape(2, -1, nr), (2, ns, nr))
+    steps = {"shot": _usual_step(sensors[:1]), "channel": _usual_step(x)}
+    top = band(wav, dt, 0.1)[1]
+    half = velocity / (2 * top)
+    for name, count in (("shot", len(np.unique(sensors[0]))), ("channel", nr if steps["channel"] else 1)):
+        if count < FEWEST_PLACES:
+            raise InputError(
+                f"The line has {name}s at only {count} places. A multiple is predicted from the shots and "
+                f"channels at its bounce points, so {name}s are needed all along the line, at most "
+                f"{_MOST_COARSE * half:.3g} m apart."
+            )
+    fine, coarse = sorted(steps.values())
+    if fine > _MOST_FINE * half or coarse > _MOST_COARSE * half:
+        raise InputError(
+            f"Shots are {steps['shot']:.3g} m apart and channels {steps['channel']:.3g} m, but {top:.3g} Hz "
+            f"at {velocity:.4g} m/s needs one of them within {_MOST_FINE * half:.3g} m and the other within "
+            f"{_MOST_COARSE * half:.3g} m. Low-pass data and wavelet to "
+            f"{top * half * min(_MOST_FINE / fine, _MOST_COARSE / coarse):.3g} Hz, or record more densely."
+        )
+    on_channels = steps["channel"] < max(1.3 * half, 1.1 * steps["shot"])
+    step, places = (steps["channel"], x) if on_channels else (steps["shot"], sensors[0])
+    spacing = step * (half // step) if step <= half else step / np.ceil(step / (1.3 * half))
+    depths = find_depths(sensors, x, z, steps["channel"], 2 * velocity / sum(band(wav, dt, 0.5)), surface)
+    margin = depths.redatumed * MARGIN * spacing
+    least, most = min(x.min() - margin, sensors[0].min()), max(x.max() + margin, sensors[0].max())
+    anchor = least + step * np.angle(np.exp(2j * np.pi * (places - least) / step).sum()) / (2 * np.pi)
+    origin = anchor + spacing * np.floor((least - anchor) / spacing + 0.3)
+    count = int(np.ceil((most - origin) / spacing - 0.3)) + 1
+    sources, listeners = (_snapped((along - origin) / spacing) for along in (sensors[0], x))
+    cable = steps["channel"] / np.ceil(steps["channel"] / (0.9 * half)) / spacing
+    spread = Spread(float(origin), float(spacing), count, sources, listeners, depths, cable, coarse / half)
+    _check_cover(spread)
+    return spread
+
+
+def _usual_step(rows: Array) -> float:
+    """The mean step between neighbours in a row, leaving out repeats and holes. Zero if there is none."""
+    steps = np.diff(np.sort(rows))
+    steps = steps[steps > 0.05 * steps.mean()] if steps.size else steps
+    if not steps.size:
+        return 0.0
+    middle = np.quantile(steps, 0.5, method="lower")
+    return float(steps[abs(steps - middle) < 0.6 * middle].mean())
+
+
+def _snapped(places: Array) -> Array:
+    return np.where(abs(places - np.rint(places)) < _SNAP / 2, np.rint(places), places)
+
+
+def _check_cover(spread: Spread) -> None:
+    offsets, metre = abs(spread.receivers - spread.sources[:, None]), spread.spacing
+    if np.ptp(offsets) < SMALLEST - 1 - _SNAP:
+        raise InputError(
+            f"Offsets run only from {offsets.min() * metre:.4g} to {offsets.max() * metre:.4g} m. The "
+            f"transform needs them to span {(SMALLEST - 1) * metre:.4g} m or more."
+        )
+    if offsets.min() > offsets.max() / 2:
+        raise InputError(
+            f"Offsets run from {offsets.min() * metre:.4g} to {offsets.max() * metre:.4g} m. A multiple is "
+            f"built of echoes at half its offset, so channels are needed from "
+            f"{offsets.max() * metre / 2:.4g} m or nearer."
+        )
+    if np.ptp(spread.sources) < offsets.max() / 4:
+        raise InputError(
+            f"The shots cover {np.ptp(spread.sources) * metre:.4g} m, with offsets up to "
+            f"{offsets.max() * metre:.4g} m. A multiple bounces half-way along its offset, and needs a shot "
+            "there: give more of the line, or fewer far channels."
+        )

@@ -1,0 +1,165 @@
+"""Taking the direct wave out of shot gathers, wherever their channels lie."""
+
+from dataclasses import dataclass, replace
+from functools import cache, partial
+
+import numpy as np
+
+from ....core.checks import Array
+from ....core.errors import InputError
+from ....records.editing import clipped_samples, dead_traces
+from ....records.marine.water import since_direct
+from ....records.reference import Reference, convolved
+from ....records.signature.from_direct_wave import UNSHAPED
+from ...calibration.direct_wave import calibrate, doubt_remnant, gain_on_traces, refuse_direct_wave
+from ...calibration.sea_floor import DirectWaveFit, check_echoes, sea_floor_fit
+from ...calibration.separation import EditedRecord
+from ...qc.report import QC
+from ...reference.water import OpenWater
+from ...settings import Settings
+
+_NEAR_FIELD = 0.1  # Wavelengths from the source, within which no two solvers agree.
+_TANGLED = 0.12
+
+
+@dataclass(frozen=True, eq=False)
+class SeparatedShots:
+    """Some shots of a line, split into direct wave and echoes, and divided by their gain.
+
+    Attributes
+    ----------
+    echoes : numpy.ndarray
+        ``(shots, nr, nt)``, with zeros on the traces that are not `live`.
+    direct : Reference
+        The direct wave that fits them, after the user's filter.
+    heard : numpy.ndarray
+        One on each sample, or less under a mute.
+    point : bool
+        Whether they spread as from a point.
+    settings : Settings
+        With the gain, velocity and wavelet that fit. With no direct wave, the gain may still be open.
+    """
+
+    echoes: Array
+    direct: Reference
+    live: Array
+    heard: Array
+    point: bool
+    settings: Settings
+
+
+def split(
+    data: Array, shots: Array, sea: OpenWater, taps: Array, settings: Settings, qc: QC
+) -> SeparatedShots:
+    """Calibrate the gathers `shots` of the record `data` on their direct wave, and take it out."""
+    setup, gathers = sea.setup, np.asarray(data[shots], float)
+    live = ~dead_traces(gathers)
+    if not live.any():
+        raise InputError("Every trace is empty or holds NaN. Leave these shots out.")
+    gathers[~live] = 0
+    record = EditedRecord(gathers, live, clipped_samples(gathers), setup.direct)
+    if isinstance(settings.gain, np.ndarray):
+        settings = replace(settings, gain=gain_on_traces(settings.gain, data.shape)[shots, :, 0])
+    near_field = _NEAR_FIELD * Reference(gathers, sea.wav).period
+    close, point = sea.distances(shots) < near_field, setup.spreading == "point"
+    known, fits_gain = record.known & ~close, settings.gain is None and setup.direct == "present"
+    if setup.direct == "present":
+        smooth = UNSHAPED if record.clipped.any() else taps
+        read = sea_floor_fit if sea.spread.depths.deep else _best_fit
+        measured = convolved(gathers, smooth)
+        fit = read(measured, known, shots, sea, smooth, settings)
+        _describe(fit, setup.spreading, qc)
+        point, direct, settings = fit.point, fit.direct, fit.settings
+    else:
+        direct = sea.recorded(shots, point)
+        if sea.spread.depths.deep:
+            check_echoes(gathers, known, direct, shots, sea, qc)
+        else:
+            refuse_direct_wave(gathers, known, direct, setup.direct, apart=known)
+    direct = adapted(direct, settings)
+    gain = np.ones(1) if settings.gain is None else gain_on_traces(settings.gain, gathers.shape)
+    model = gain * direct.direct * (settings.gain is not None)
+    echoes = record.scattered(model, direct.period, taps) / gain
+    loud = np.flatnonzero(abs(direct.placed) > 1e-3 * abs(direct.wav).max())[-1] - direct.lead
+    echoes *= ~close | (np.arange(gathers.shape[-1]) > loud + near_field)
+    # Only the mute and the clipping are wanted here: dead traces are not filled by reciprocity.
+    replace(record, live=np.ones((1, 1), bool)).describe(model, direct.period, qc)
+    if sea.spread.depths.deep and record.clipped.any():
+        qc.doubts.append(
+            f"{record.clipped.any(axis=-1).sum()} traces are clipped. On the sea floor the first echo "
+            "arrives with the direct wave, and is lost with it, so multiples remain. Record with less gain."
+        )
+    if setup.direct == "present" and not sea.spread.depths.deep:
+        doubt_remnant(measured, convolved(model, smooth), known, direct.period, qc, apart=known)
+    if fits_gain and not sea.spread.depths.deep:
+        qc.doubts += _too_shallow(echoes, direct, known, sea.distances(shots))
+    return SeparatedShots(echoes, direct.filtered(taps), live, record.heard(direct.period), point, settings)
+
+
+def adapted(direct: Reference, settings: Settings) -> Reference:
+    """A direct wave with the velocity and the wavelet of `settings`."""
+    shaping = UNSHAPED if settings.shaping is None else settings.shaping
+    return direct.faster(settings.velocity_factor or 1.0).filtered(shaping)
+
+
+def _best_fit(
+    data: Array, known: Array, shots: Array, sea: OpenWater, taps: Array, settings: Settings
+) -> DirectWaveFit:
+    """The plainest reading that fits. The declared kind of source comes first, and the whole wave too."""
+    declared, waves = sea.setup.spreading == "point", cache(partial(sea.recorded, shots))
+    fits, refusals = [], []
+    for front in (False, True):
+        for point in (declared, not declared):
+            direct, qc, usable, given = waves(point).filtered(taps), QC(), known, settings
+            if front:
+                usable = known & _front(adapted(direct, settings), sea.distances(shots))
+                given = replace(settings, shaping=UNSHAPED if settings.shaping is None else settings.shaping)
+            try:
+                found = calibrate(data, usable, direct, sea.setup, given, qc, apart=usable)
+            except InputError as error:
+                refusals.append(error)
+                continue
+            fit = DirectWaveFit(point, waves(point), found, qc)
+            reshaped = given.shaping is None and np.asarray(fit.settings.shaping).size > 1
+            if not qc.doubts and not reshaped:
+                return fit
+            fits += [fit] * (point == declared or not qc.doubts)
+        if sure := [fit for fit in fits if not fit.qc.doubts]:
+            return min(sure, key=lambda fit: _unevenness(fit) * (1 if fit.point == declared else 2))
+    if not fits:
+        raise refusals[0]
+    return fits[0]
+
+
+def _describe(fit: DirectWaveFit, declared: str, qc: QC) -> None:
+    qc.findings += fit.qc.findings
+    qc.doubts += fit.qc.doubts
+    kind = "point" if fit.point else "line"
+    if kind != declared:
+        qc.doubts.append(
+            f"The direct wave spreads as from a {kind} source, though {declared} sources are declared. The "
+            f'record was treated as such. If that is right, say spreading="{kind}".'
+        )
+
+
+def _too_shallow(echoes: Array, direct: Reference, known: Array, distances: Array) -> list[str]:
+    """A doubt if echoes come with the direct wave even next to the source, and so pass into the gain."""
+    along = known & (since_direct(direct, distances) < direct.period / 2) & (distances < direct.period / 2)
+    share = np.linalg.norm(along * echoes) / (np.linalg.norm(along * direct.direct) or np.inf)
+    doubt = (
+        f"Next to the source, echoes of {share:.0%} of the direct wave arrive along with it, from within "
+        "half a wavelength. The gain may be too high by 1 + R: give it as Settings(gain=...)."
+    )
+    return [doubt] * bool(share > _TANGLED)
+
+
+def _unevenness(fit: DirectWaveFit) -> float:
+    """With the wrong kind of source and a wavelet to suit, the gains drift with the offset."""
+    return float(np.std(np.log(abs(np.asarray(fit.settings.gain)))))
+
+
+def _front(direct: Reference, distances: Array) -> Array:
+    """The onset of the direct wave on the near channels. In shallow water echoes cover all the rest."""
+    return (since_direct(direct, distances) < -0.4 * direct.period) & (
+        distances <= np.quantile(distances, 0.25)
+    )

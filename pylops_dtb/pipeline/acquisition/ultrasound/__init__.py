@@ -1,0 +1,1 @@
+"""Pulse-echo records of ultrasonic probes."""

@@ -1,0 +1,1 @@
+"""The gain and the source signature of a record."""

@@ -1,0 +1,224 @@
+"""Fitting the reference to the direct wave of one record."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from ...core.checks import Array
+from ...core.errors import InputError
+from ...records.editing import looks_muted
+from ...records.gains import leading_edge, misfit, overall_gain, sharpened_gain, snapped, station_gains
+from ...records.reference import Reference
+from ...records.signature.from_direct_wave import UNSHAPED, Match, Matcher
+from ..qc.report import QC
+from ..settings import Settings
+from ..setup import Setup
+
+NEAR = 0.03  # A misfit below this is no reason to suspect the wavelet.
+_EXACT = 1e-3  # A misfit below this leaves nothing to look for.
+_DOUBTFUL, _TANGLED, _HOPELESS = 0.1, 0.3, 0.6
+_SWAMPED = 0.2  # A remnant of the direct wave that is this share of the scattered record draws a warning.
+_POINT = ' A 2-D line shot with point sources needs spreading="point".'
+
+
+def calibrate(
+    data: Array,
+    known: Array,
+    reference: Reference,
+    setup: Setup,
+    settings: Settings,
+    qc: QC,
+    apart: Array | None = None,
+) -> Settings:
+    """Fill in the gain, velocity and wavelet from the `known` samples. Refuses data with no direct wave.
+
+    `apart` are those of them outside the near field. By default that is the diagonal, as in a full array.
+    """
+    apart, places = _apart(known) if apart is None else apart, max(data.shape[:2])
+    period, has_offsets = reference.period, places > 1
+    shaping = UNSHAPED if settings.shaping is None else settings.shaping
+    match = Match(settings.velocity_factor or 1.0, shaping, 1)
+    direct = _direct(reference, match)
+    gain, left, edge = _gains(data, direct, known, apart, period, settings, stations=False)
+    if left > _EXACT:
+        # An echo hard behind the direct wave looks like another wavelet, but it cannot touch the onset. Only
+        # the moveout can then tell the two apart, and so the fit must be far better before it is believed.
+        own = known & ~apart & leading_edge(direct)
+        edge = min(edge, float(misfit(data, gain_on_traces(gain, data.shape) * direct, own, period)))
+        margin = 0.9 if setup.fit_wavelet else 0.4 if edge > NEAR else 0.05 * has_offsets
+        if settings.shaping is not None or not (setup.fit_wavelet or _is_loud(data, direct, period)):
+            margin = 0
+        velocity = has_offsets and settings.velocity_factor is None
+        match = _matched(Matcher(data, reference, apart), match, velocity, margin)
+        direct = _direct(reference, match)
+        gain, left, edge = _gains(data, direct, known, apart, period, settings, stations=places > 2)
+    if has_offsets and edge <= _DOUBTFUL and left > _TANGLED:
+        qc.doubts.append(
+            f"Echoes of {left:.0%} of the direct wave arrive along with it, from right under the sensors. "
+            "The nearest traces cannot tell them from the near field. Put that layer into the background."
+        )
+    left = min(left, edge)
+    if left > _HOPELESS or _share(gain_on_traces(gain, data.shape) * direct, data, known) < 1e-2:
+        raise _no_direct_wave(data, reference.direct)
+    _describe(gain, match, left, setup, qc, declared=settings.shaping is not None or setup.fit_wavelet)
+    return replace(settings, gain=gain, velocity_factor=match.factor, shaping=match.shaping)
+
+
+def doubt_remnant(
+    data: Array, model: Array, known: Array, period: float, qc: QC, apart: Array | None = None
+) -> None:
+    """Doubt a fitted direct wave `model` whose misfit is small beside itself, but not beside weak echoes."""
+    apart = _apart(known) if apart is None else apart
+    left = float(misfit(data, model, apart, period))
+    if not _EXACT < left <= _DOUBTFUL:
+        return
+    left = min(left, float(misfit(data, model, apart & leading_edge(model), period)))
+    if (share := left * _share(model, data - model, apart)) > _SWAMPED:
+        qc.doubts.append(
+            f"The echoes are too weak for this reference: it leaves {left:.1%} of the direct wave, which is "
+            f"about {min(share, 1):.0%} of the scattered record. Mute the output about the direct wave, or "
+            "give a closer reference."
+        )
+
+
+def trace_gains(traces: Array, reference: Reference, gain: Array | None) -> tuple[Array, Array]:
+    """For single traces ``(k, 1, 1, nt)``, the gains that `calibrate` starts from, and their misfits."""
+    known = np.ones(traces.shape, bool)
+    gain, left, edge = _one_gain(traces, reference.direct, known, known, reference.period, gain)
+    return gain, np.minimum(left, edge)
+
+
+def gain_on_traces(gain: float | Array, shape: tuple[int, ...], name: str = "gain") -> Array:
+    """A setting that may differ from trace to trace, with an axis for time."""
+    if np.shape(gain) not in ((), shape[:-1]):
+        raise InputError(f"{name} must be one number or be shaped {shape[:-1]}, not {np.shape(gain)}.")
+    return np.asarray(gain)[..., None]
+
+
+def refuse_direct_wave(
+    data: Array, known: Array, reference: Reference, declared: str, apart: Array | None = None
+) -> None:
+    """Refuse a record that holds the direct wave, though it is declared not to. See `calibrate`."""
+    usable = _apart(known) if apart is None else apart
+    model = overall_gain(data, reference.direct, usable, reference.period) * reference.direct
+    if misfit(data, model, usable, reference.period) < _DOUBTFUL and _share(model, data, usable) > 0.1:
+        raise InputError(f'The data hold their direct wave, yet direct="{declared}" says otherwise. Drop it.')
+
+
+def _apart(known: Array) -> Array:
+    """The known samples away from zero offset, where the near field differs from one solver to the next."""
+    apart = known & ~np.eye(known.shape[-2], dtype=bool)[..., None]
+    return apart if apart.any() else known
+
+
+def _direct(reference: Reference, match: Match) -> Array:
+    return reference.faster(match.factor).filtered(match.shaping).direct
+
+
+def _gains(
+    data: Array, direct: Array, known: Array, apart: Array, period: float, settings: Settings, stations: bool
+) -> tuple[float | Array, float, float]:
+    """The simplest gains that fit, their misfit, and their misfit on the direct wave's onset alone."""
+    given = None if settings.gain is None else gain_on_traces(settings.gain, data.shape)
+    gain, left, edge = _one_gain(data, direct, known, apart, period, given)
+    if stations and given is None and min(left, edge) > _EXACT:
+        each = station_gains(data, direct, apart, period)
+        less, sharper = (
+            misfit(data, each * direct, part, period) for part in (apart, apart & leading_edge(direct))
+        )
+        if min(less, sharper) < 0.6 * min(left, edge):
+            return each[..., 0], float(less), float(sharper)
+    return gain.item() if settings.gain is None else settings.gain, float(left), float(edge)
+
+
+def _one_gain(
+    data: Array, direct: Array, known: Array, apart: Array, period: float, given: Array | None
+) -> tuple[Array, Array, Array]:
+    gain = overall_gain(data, direct, apart, period) if given is None else given
+    left = edge = misfit(data, gain * direct, apart, period)
+    if (left > _EXACT).any():
+        onset, rough = apart & leading_edge(direct), np.where(left > _EXACT, left, 0)
+        if given is None:
+            for spared in (onset, known & ~apart & leading_edge(direct)):
+                gain = sharpened_gain(gain, rough, data, direct, spared, period)
+        edge = np.where(left > _EXACT, misfit(data, gain * direct, onset, period), left)
+    return snapped(gain, np.minimum(left, edge)) if given is None else gain, left, edge
+
+
+def _matched(matcher: Matcher, start: Match, velocity: bool, margin: float) -> Match:
+    """The simplest change of the reference that fits clearly better.
+
+    Another wavelet is taken if it leaves less than `margin` times the misfit.
+    """
+    best = matcher.fit(start, velocity=False)
+    if velocity and best.misfit > _EXACT:
+        faster = matcher.fit(start, velocity=True)
+        best = faster if faster.misfit < 0.7 * best.misfit else best
+    if margin and best.misfit > (_EXACT if margin > 0.5 else NEAR):
+        shaped = _shaped(matcher, start, velocity=False)
+        if velocity and shaped.misfit > _EXACT:
+            both = _shaped(matcher, start, velocity=True)
+            shaped = both if both.misfit < 0.7 * shaped.misfit else shaped
+        best = shaped if shaped.misfit < margin * best.misfit else best
+    return best
+
+
+def _shaped(matcher: Matcher, start: Match, velocity: bool) -> Match:
+    """The fit with the shortest filter that serves. Spare taps would ring outside the band."""
+    fits = []
+    for periods in (0.75, 1.5, 3.5):
+        fits.append(matcher.fit(start, velocity, periods))
+        if fits[-1].misfit < _EXACT / 3:
+            break
+    least = min(fit.misfit for fit in fits)
+    return next(fit for fit in fits if fit.misfit <= 1.3 * least)
+
+
+def _is_loud(data: Array, direct: Array, period: float) -> bool:
+    """Whether the record is loud where the direct wave is. If not, a filter would only fit the first echo."""
+    peak = int(abs(direct).max(axis=(0, 1)).argmax())
+    return bool(abs(data[..., : peak + int(period)]).max() > 0.3 * abs(data).max())
+
+
+def _share(model: Array, data: Array, known: Array) -> float:
+    """The size of the fitted direct wave beside the record. A fit to nothing but noise is tiny."""
+    return float(np.linalg.norm(known * model) / (np.linalg.norm(known * data) or np.inf))
+
+
+def _describe(gain: float | Array, match: Match, left: float, setup: Setup, qc: QC, declared: bool) -> None:
+    sizes = np.abs(gain)
+    gains = (
+        f"a gain of {gain:.4g}"
+        if not np.ndim(gain)
+        else f"gains at each station, {sizes.min():.3g} to {sizes.max():.3g} in size"
+    )
+    qc.findings.append(f"The reference fits the direct wave to {left:.1%}, with {gains}.")
+    if match.factor != 1:
+        qc.findings.append(f"The background velocity is {match.factor:.4f} times the reference's.")
+    if len(match.shaping) > 1:
+        qc.findings.append("The wavelet was fitted to the direct wave.")
+        if not declared:
+            qc.doubts.append(
+                "The data hold another wavelet than the reference: were they filtered or shifted on their "
+                "own? The reference was matched to them. Give such a filter as preprocess=, or declare "
+                f"fit_wavelet=True.{_POINT}"
+            )
+    if left > _DOUBTFUL:
+        qc.doubts.append(
+            f"The reference does not fit: it leaves {left:.0%} of the direct wave, which passes into the "
+            f"output as if it were echoes. Check the positions, the wavelet, the velocity and the "
+            f"{setup.surface} surface.{_POINT}"
+        )
+
+
+def _no_direct_wave(data: Array, direct: Array) -> InputError:
+    if looks_muted(data, direct):
+        return InputError(
+            'The direct wave is muted: the data are zero where it should be. Declare direct="muted", or '
+            "better, give the record as it was."
+        )
+    return InputError(
+        "The data hold no direct wave like the reference's. If it has been taken out, declare "
+        'direct="subtracted" (or "muted"). If not, the reference does not fit: check its positions, wavelet, '
+        "timing and surface. Inside a linear solver, use dtb.jacobian(data)."
+    )

@@ -1,0 +1,176 @@
+"""Fitting the direct wave at receivers that may lie on the sea floor."""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from ...core.checks import Array
+from ...core.errors import InputError
+from ...records.gains import leading_edge, misfit
+from ...records.marine.water import since_direct
+from ...records.reference import Reference
+from ...records.signature.from_direct_wave import UNSHAPED, Match, Matcher
+from ..qc.report import QC
+from ..reference.water import OpenWater
+from ..settings import Settings
+from .direct_wave import calibrate, gain_on_traces, refuse_direct_wave
+from .reverberation import RINGS, Reverberation, ReverberationFit
+
+_WIDEST = 1.25  # A path over the shortest of its gather. At wider angles the floor's echo changes.
+_HOPELESS = 0.6  # Past this misfit the ringing tells nothing.
+_OTHER_GAIN, _SAME_VELOCITY = 0.1, 0.012
+_LEAST_GAIN = 0.4  # Of the first arrival's. No echo is stronger than the wave that made it.
+_CLEAR_WATER = 0.75  # Wavelengths of depth, past which the first bounce follows the direct wave's end.
+_ALONE = 0.01  # The misfit of a direct wave that no echo follows closely.
+_LASTING = 0.65  # Above this share of the first arrival, the late ones are no echoes.
+
+
+@dataclass(frozen=True, eq=False)
+class DirectWaveFit:
+    """One reading of the direct wave: as from a `point` or a line, and with these settings."""
+
+    point: bool
+    direct: Reference
+    settings: Settings
+    qc: QC
+
+
+def sea_floor_fit(
+    data: Array, known: Array, shots: Array, sea: OpenWater, taps: Array, settings: Settings
+) -> DirectWaveFit:
+    """The reading that leaves no ringing. The declared kind of source comes first."""
+    declared, readings, refusals = sea.setup.spreading == "point", [], []
+    for point in (declared, not declared):
+        try:
+            readings.append(_fit(data, known, shots, sea, taps, settings, point))
+        except InputError as error:
+            refusals.append(error)
+        if readings and readings[0][0] < RINGS:
+            break
+    if refusals and not any(left < RINGS or reading.point == declared for left, reading in readings):
+        raise refusals[0]
+    return min(readings, key=lambda pair: pair[0] * (1 if pair[1].point == declared else 2))[1]
+
+
+def check_echoes(data: Array, known: Array, direct: Reference, shots: Array, sea: OpenWater, qc: QC) -> None:
+    """Refuse or doubt gathers that are declared free of the `direct` wave, but ring like it."""
+    point, declared = sea.setup.spreading == "point", sea.setup.direct
+    found = ReverberationFit(data, known, direct, shots, sea, point).at(1.0, UNSHAPED)
+    rings = found.lasting > _LASTING and found.misfit < 1
+    # The floor's own echo looks just like the direct wave.
+    if rings or not np.isfinite(found.misfit):
+        refuse_direct_wave(data, known, direct, declared, apart=known)
+    if rings:
+        qc.doubts.append(
+            f"The direct wave is declared {declared}, but lifted to the surface the record rings as if too "
+            "much or too little of it had gone, so multiples remain. On the sea floor the first echo arrives "
+            "with it, and must stay. Give the record as it was."
+        )
+
+
+def _fit(
+    data: Array, known: Array, shots: Array, sea: OpenWater, taps: Array, settings: Settings, point: bool
+) -> tuple[float, DirectWaveFit]:
+    """The first arrivals tell how the stations' gains differ, and the ringing corrects all else they tell."""
+    wave, plain_qc, qc = sea.recorded(shots, point), QC(), QC()
+    direct, given = wave.filtered(taps), settings.gain is not None
+    first = known & _first_arrivals(direct, sea.distances(shots))
+    data = data / gain_on_traces(1.0 if settings.gain is None else settings.gain, data.shape)
+    # Unless it is asked for, no wavelet is fitted: an echo hard behind the direct wave would pass for one.
+    own = UNSHAPED if settings.shaping is None else settings.shaping
+    free = replace(settings, gain=None, shaping=settings.shaping if sea.setup.fit_wavelet else own)
+    plain = calibrate(data, first, direct, sea.setup, free, plain_qc, apart=first)
+    assert plain.gain is not None and plain.shaping is not None and plain.velocity_factor is not None
+    data = data if given else data / gain_on_traces(plain.gain, data.shape)
+    fit = ReverberationFit(data, known, direct, shots, sea, point)
+    found = _quietest(fit, plain.velocity_factor, plain.shaping, own, settings.velocity_factor is None)
+    if not given and found.gain < _LEAST_GAIN:
+        raise InputError(
+            "The first arrivals are echoes: lifted to the surface, the record does not ring as a direct wave "
+            'does. If that has been taken out, declare direct="subtracted". If not, check the positions, the '
+            "wavelet, the timing and the surface."
+        )
+    fitted = direct.faster(found.factor).filtered(found.shaping).direct
+    alone = misfit(data, fitted, first & leading_edge(fitted), direct.period) < _ALONE
+    if not found.misfit < _HOPELESS:
+        found = replace(found, gain=1.0, factor=plain.velocity_factor, shaping=plain.shaping)
+    elif abs(found.gain - 1) < (0.5 if alone else 0.1) * found.misfit:
+        # Primaries blur the ringing by as much, and the first arrival is the sharper measure.
+        found = replace(found, gain=1.0)
+    gain = found.gain * plain.gain if settings.gain is None else settings.gain
+    qc.doubts += plain_qc.doubts * (not found.misfit < RINGS)
+    _describe(found, gain, given, qc)
+    depth = sea.spread.depths.receivers
+    if len(found.shaping) > len(own) and depth < _CLEAR_WATER * direct.period * sea.sample:
+        qc.doubts.append(
+            f"The receivers are only {depth:g} m deep, so the fitted wavelet may hold bounces in the water. "
+            "Give the true wavelet, without fit_wavelet."
+        )
+    if settings.velocity_factor is None and abs(found.factor - 1) > _SAME_VELOCITY / 2:
+        qc.doubts += _other_moveout(Matcher(data, direct, first), found.factor)
+    chosen = replace(plain, gain=gain, velocity_factor=found.factor, shaping=found.shaping)
+    return found.misfit, DirectWaveFit(point, wave, chosen, qc)
+
+
+def _quietest(
+    fit: ReverberationFit, factor: float, shaping: Array, own: Array, velocity: bool
+) -> Reverberation:
+    """The least ringing near the `factor` and `shaping` of a plain fit, which began from the filter `own`."""
+    attempt = fit.best if velocity else fit.at
+    if len(shaping) == len(own):
+        return attempt(factor, own)
+    # The plain fit's wavelet may hold an echo from just below the receivers.
+    found = fit.at(factor, shaping)
+    for other in (attempt(factor, own, reshape=True), attempt(factor, shaping, reshape=True)):
+        found = other if other.misfit < 0.9 * found.misfit else found
+    return found
+
+
+def _first_arrivals(direct: Reference, distances: Array) -> Array:
+    """The samples up to the direct wave's end, on the channels that it reaches steeply."""
+    nearest = np.sort(distances, axis=1)
+    reach = np.maximum(_WIDEST * nearest[:, :1], nearest[:, 3:4])
+    return (since_direct(direct, distances) < direct.period) & (distances <= reach)
+
+
+def _other_moveout(matcher: Matcher, factor: float) -> list[str]:
+    """A doubt if a velocity only makes up for a wrong depth or timing, which the moveout does not feel."""
+    moveout = matcher.fit(Match(factor, UNSHAPED, 1), velocity=True, periods=1.5).factor
+    doubt = (
+        f"The direct wave's time at the receivers needs {factor:.3f} times the reference's velocity, but its "
+        f"moveout {moveout:.3f} times. So the receivers' depths or the wavelet's timing are wrong, and some "
+        "of the direct wave passes into the output."
+    )
+    return [doubt] * bool(abs(moveout - factor) > _SAME_VELOCITY)
+
+
+def _describe(found: Reverberation, gain: float | Array, given: bool, qc: QC) -> None:
+    sizes = np.abs(gain)
+    gains = f"{sizes.min():.3g} to {sizes.max():.3g} in size" if np.ndim(gain) else f"{gain:.4g}"
+    if given or not found.misfit < _HOPELESS:
+        qc.findings.append(f"The gain is {gains}.")
+    else:
+        qc.findings.append(
+            f"The gain that leaves no ringing in the water is {gains}. The first arrival is "
+            f"{1 / found.gain:.3g} times the direct wave."
+        )
+    qc.findings += ["The wavelet was fitted to the direct wave."] * (len(found.shaping) > 1)
+    if found.factor != 1:
+        qc.findings.append(f"The background velocity is {found.factor:.4f} times the reference's.")
+    if not np.isfinite(found.misfit):
+        qc.doubts += [
+            "If the receivers lie on the sea floor, its echo has been taken for part of the direct wave, and "
+            "the gain is too high by 1 + R. Only a second arrival, at three times the water's depth and near "
+            "the source, can tell. Record that, or give Settings(gain=...)."
+        ] * (not given)
+    elif found.misfit >= RINGS:
+        qc.doubts.append(
+            f"Lifted to the surface, the record rings at {found.misfit:.0%} of the direct wave, so the gain "
+            "is uncertain and multiples remain. Check the receivers' depths, the source's timing, the "
+            "surface, and whether a gain in time or a subtraction has changed the record."
+        )
+    elif given and abs(found.gain - 1) > _OTHER_GAIN:
+        qc.doubts.append(
+            f"The gain that leaves no ringing in the water is {found.gain:.3g} times the one given. On the "
+            "sea floor, a fit to the first arrival is too high by 1 + R. Leave the gain to be found."
+        )

@@ -1,0 +1,1 @@
+"""Quality control: the checks on a result, and its report."""

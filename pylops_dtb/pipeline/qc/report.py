@@ -1,0 +1,84 @@
+"""What the transform found, and how far to trust it."""
+
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from ...core.checks import Array
+
+
+@dataclass(frozen=True, kw_only=True, eq=False)
+class Report:
+    """What was estimated and chosen, and what to trust. Printing it gives a few lines.
+
+    Attributes
+    ----------
+    findings : tuple of str
+        What was estimated, chosen and repaired.
+    doubts : tuple of str
+        What may have spoilt the result. Each is also raised as a `DataWarning`.
+    times : numpy.ndarray
+        The record's time, in s, at each step of the recursion.
+    reflection : numpy.ndarray
+        The largest reflection coefficient at each of `times`. The recursion fails at 1.
+    trusted_until : float
+        The record's time in s after which multiples remain.
+    trusted : numpy.ndarray
+        For each source, whether its gather is to be trusted.
+    filled : numpy.ndarray
+        For each trace, whether it was missing and has been filled in.
+    change : float
+        The norm of what the transform changed, over that of the scattered record.
+    """
+
+    findings: tuple[str, ...]
+    doubts: tuple[str, ...]
+    times: Array
+    reflection: Array
+    trusted_until: float
+    trusted: Array
+    filled: Array
+    change: float
+
+    @property
+    def verdict(self) -> str:
+        """``"good"``, or ``"doubtful"`` if there are doubts."""
+        return "doubtful" if self.doubts else "good"
+
+    def __str__(self) -> str:
+        nearest = int(np.argmax(self.reflection))
+        lines = [
+            *self.findings,
+            f"Largest reflection coefficient {self.reflection[nearest]:.3f}, at "
+            f"{seconds(self.times[nearest])}; the recursion fails at 1.",
+            f"The transform changed the scattered record by {self.change:.0%}.",
+            f"Trust times up to {seconds(self.trusted_until)}, and sources {runs(self.trusted)}.",
+            *(f"Doubt: {doubt}" for doubt in self.doubts),
+            f"Verdict: {self.verdict}.",
+        ]
+        return "\n".join(lines)
+
+
+@dataclass
+class QC:
+    """The findings and doubts of one run, as its steps gather them."""
+
+    findings: list[str] = field(default_factory=list)
+    doubts: list[str] = field(default_factory=list)
+
+
+def seconds(time: float) -> str:
+    """A time in the unit that suits it."""
+    scale, unit = next((s, u) for s, u in ((1, "s"), (1e3, "ms"), (1e6, "µs"), (1e9, "ns")) if _fits(time, s))
+    return f"{time * scale:.3g} {unit}"
+
+
+def _fits(time: float, scale: float) -> bool:
+    return time == 0 or abs(time) * scale >= 0.1 or scale == 1e9
+
+
+def runs(chosen: Array, most: int = 6) -> str:
+    """The indices at which `chosen` holds, such as ``"0–3, 7"``."""
+    edges = np.flatnonzero(np.diff(np.r_[False, np.ravel(chosen), False])).reshape(-1, 2)
+    parts = [f"{a}" if b == a + 1 else f"{a}–{b - 1}" for a, b in edges[:most]]
+    return ", ".join(parts) + ", …" * (len(edges) > most) or "none"

@@ -1,0 +1,1 @@
+"""The records of the medium with no reflectors: given, modelled or in closed form."""

@@ -1,0 +1,143 @@
+"""The reference of a long line, a stretch at a time: cut from the user's record, or modelled."""
+
+from collections import OrderedDict
+from dataclasses import replace
+from threading import Lock
+from typing import Any
+
+import numpy as np
+
+from ...core import Model, Survey
+from ...core.checks import Array
+from ...core.mapped import release
+from ...records.interpolation.far_offsets import reference_misfit, reference_with_corners
+from ..acquisition.stations import Stations
+from ..cost import samples_in_step
+from ..setup import Setup
+from .modelled import modelled_reference
+
+_PREDICTABLE = 0.05
+_SAME = 1e-5  # References that differ by less, as two runs of one solver do, share a ROM.
+_GROUP = 8  # Shots modelled in one call. It is fixed, so a shot is the same whichever stretch asks for it.
+
+
+class RecordedReference:
+    """A reference that the user brings, laid out like the data."""
+
+    def __init__(self, records: Array, stations: Stations, setup: Setup) -> None:
+        self.inputs: Any = records
+        self.setup, self.nt = setup, records.shape[-1] - setup.lead
+        self.step = samples_in_step(setup.wav, records)
+        self._records, self._stations = records, stations
+
+    def matrix(self, start: int, stop: int) -> Array:
+        """The stations from `start` up to `stop`, with zeros at the offsets that were not recorded."""
+        block = self._stations.matrix(self._records, start, stop)
+        release(self._records)
+        return block
+
+    def completed(self, block: Array, longest: int) -> Array:
+        """Such a matrix with its offsets over `longest` filled in."""
+        return reference_with_corners(block, longest) if longest + 1 < len(block) else block
+
+    def repeats(self, start: int, size: int) -> bool:
+        """Whether the `size` stations from `start` on have the same reference as those half as far along."""
+        return alike(*(self.matrix(first, first + size) for first in (start, start // 2)))
+
+    def predicts(self, extra: int) -> bool:
+        """Whether `extra` offsets past the band can be predicted. It is tried on the last recorded ones."""
+        longest = self._stations.longest
+        start = (self._stations.count - longest - 1) // 2
+        return reference_misfit(self.matrix(start, start + longest + 1), longest - extra) < _PREDICTABLE
+
+
+class ModelledReference:
+    """A reference that is modelled when a stretch asks for it, in the part of the model that it hears."""
+
+    def __init__(self, background: Model, survey: Survey, stations: Stations, setup: Setup) -> None:
+        from ...modelling.checks import check_experiment
+
+        check_experiment(background, survey)
+        assert stations.positions is not None
+        self.inputs: Any = background
+        self.setup, self.nt = replace(setup, lead=max(int(np.ceil(-setup.delay - 1e-6)), 0)), survey.nt
+        self.step = samples_in_step(survey.wav)
+        self._background, self._survey, self._positions = background, survey, stations.positions
+        self._uniform = _same_everywhere(background, self._positions)
+        self._groups: OrderedDict[tuple[int, int], tuple[Lock, list[Array]]] = OrderedDict()
+        self._lock = Lock()
+
+    def matrix(self, start: int, stop: int) -> Array:
+        """The stations from `start` up to `stop`, with all their offsets."""
+        size, count = stop - start, self._positions.shape[1]
+        numbers = np.arange(start, stop)
+        if self._uniform:
+            return self._group(0, size)[0, abs(numbers[:, None] - numbers)]
+        rows = []
+        for first in range(start - start % _GROUP, stop, _GROUP):
+            shots, low = self._group(first, size), max(first - size + 1, 0)
+            rows.append(shots[max(start - first, 0) : stop - first, start - low : min(stop, count) - low])
+        return np.concatenate(rows)
+
+    def completed(self, block: Array, longest: int) -> Array:
+        return block
+
+    def repeats(self, start: int, size: int) -> bool:
+        return self._uniform
+
+    def predicts(self, extra: int) -> bool:
+        return True
+
+    def _group(self, first: int, size: int) -> Array:
+        """The shots from station `first` on, heard by all that share a stretch of `size` with any of them."""
+        with self._lock:
+            lock, found = self._groups.setdefault((first, size), (Lock(), []))
+            self._groups.move_to_end((first, size))
+            while len(self._groups) > 2 * size // _GROUP + 3:
+                self._groups.popitem(last=False)
+        with lock:
+            if not found:
+                stop = first + (1 if self._uniform else _GROUP)
+                heard = self._positions[:, max(first - size + 1, 0) : stop + size - 1]
+                found.append(self._modelled(self._positions[:, first:stop], heard))
+            return found[0]
+
+    def _modelled(self, sources: Array, receivers: Array) -> Array:
+        whole = self._survey
+        survey = Survey(
+            sources,
+            whole.dt,
+            whole.nt,
+            whole.wav,
+            whole.surface,
+            receivers=receivers,
+            t0=whole.t0,
+            wavcenter=whole.wavcenter,
+        )
+        return modelled_reference(_within_hearing(self._background, survey), survey, self.setup)[0]
+
+
+def alike(one: Array, other: Array) -> bool:
+    """Whether two references are the same but for rounding."""
+    return one.shape == other.shape and bool(np.linalg.norm(one - other) <= _SAME * np.linalg.norm(other))
+
+
+def _same_everywhere(model: Model, positions: Array) -> bool:
+    """Whether the model varies with depth alone, and the stations are level and evenly spaced on a line."""
+    steps = np.diff(positions)
+    even = abs(steps - steps[:, :1]).max() < 1e-6 * abs(steps).max() and np.ptp(positions[-1]) == 0
+    column = (0,) * (model.ndim - 1)
+    return bool(even and all((field == field[column]).all() for field in (model.velocity, model.impedance)))
+
+
+def _within_hearing(model: Model, survey: Survey) -> Model:
+    """The model less its sides, as far as no wave can go there from a source and return to a receiver."""
+    path = model.velocity.max() * (survey.times[-1] + survey.wavcenter * survey.dt)
+    window, origin = [], list(model.origin)
+    for axis, (grid, step) in enumerate(zip(model.axes[:-1], model.spacing, strict=False)):
+        sources, receivers = survey.sensors[axis], survey.receivers[axis]
+        low = min((sources.min() + receivers.min() - path) / 2, receivers.min()) - 4 * step
+        high = max((sources.max() + receivers.max() + path) / 2, receivers.max()) + 4 * step
+        window.append(slice(*np.searchsorted(grid, [low, high])))
+        origin[axis] = grid[window[-1].start]
+    return Model(model.velocity[tuple(window)], model.impedance[tuple(window)], model.spacing, origin)

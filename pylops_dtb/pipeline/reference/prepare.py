@@ -1,0 +1,108 @@
+"""A reference made ready, with all that is cached about it."""
+
+from functools import cached_property
+
+import numpy as np
+
+from ...core.checks import Array
+from ...core.errors import InputError
+from ...records.editing import dead_traces
+from ...records.folding import Folding, even_count
+from ...records.noise.wiener import RadiatingModes
+from ...records.reciprocity import balance, reciprocal, swapped
+from ...records.reference import Reference
+from ...records.signature.from_near_field import estimated_wavelet
+from ...records.signature.zero_phase import PulseFilter, nyquist_step, pulse_filter
+from ..qc.report import seconds
+from ..settings import Settings
+from ..setup import Setup
+from ..solver.reference_rom import ReferenceROM
+
+_LEAST_COUNT = 8
+
+
+class PreparedReference:
+    """One reciprocal background, about which records are transformed."""
+
+    def __init__(self, reference: Reference, dt: float) -> None:
+        self.reference, self.dt = reference, dt
+        self._roms: dict[tuple[int, int, bool], ReferenceROM] = {}
+
+    @cached_property
+    def pulse(self) -> PulseFilter:
+        return pulse_filter(self.reference.wav, self.reference.delay, self.reference.records.shape[-1])
+
+    @cached_property
+    def echoes(self) -> RadiatingModes:
+        return RadiatingModes(self.reference)
+
+    def sampling(self, settings: Settings) -> tuple[int, int]:
+        """The record's samples in one τ, and the number of even samples."""
+        step = nyquist_step(self.reference.wav)
+        if settings.tau is not None:
+            step = round(settings.tau / self.dt)
+            if not step or abs(step * self.dt / settings.tau - 1) > 1e-6:
+                raise InputError(f"tau must be a multiple of dt = {self.dt:g} s, not {settings.tau:g} s.")
+        count = even_count(self.pulse, self.reference.records.shape[-1], step)
+        if settings.duration is not None:
+            count = min(count, int(settings.duration / (step * self.dt) + 1e-6) + 1)
+        if count < _LEAST_COUNT:
+            raise InputError(
+                f"The record is too short: after its wavelet it holds {count} steps of "
+                f"{seconds(step * self.dt)}, and the transform needs at least {_LEAST_COUNT}. Record for "
+                "longer, or check dt, t0 and wav."
+            )
+        return step, count
+
+    def rom(self, step: int, count: int, surface: str) -> ReferenceROM:
+        key = step, count, surface == "absorbing"
+        rom = self._roms.pop(key, None) or ReferenceROM(
+            Folding(self.reference, self.pulse, step, count), surface
+        )
+        self._roms = dict([*self._roms.items(), (key, rom)][-2:])
+        return rom
+
+
+def checked_reference(reference: Array, setup: Setup) -> tuple[Reference, Array]:
+    """The reference made reciprocal, with its wavelet, and the factor on each trace that undoes that."""
+    live = ~dead_traces(reference)
+    records = np.where(live[..., None], reference, 0).astype(float)
+    holes = ~(live | live.T) & ~np.isfinite(reference).all(axis=-1)
+    if holes.any() or not live.diagonal().all():
+        s, r = np.argwhere(holes | np.diag(~live.diagonal()))[0]
+        raise InputError(
+            f"The reference holds NaN, or nothing, for source {s} and receiver {r} and for their twin. Only "
+            "the data may have such gaps: model the reference, or leave the station out of both."
+        )
+    factors = balance(records, live)
+    records /= factors
+    both = (live & live.T)[..., None]
+    asymmetry = np.linalg.norm(both * (records - swapped(records))) / np.linalg.norm(records)
+    if asymmetry > 0.2:
+        raise InputError(
+            f"The reference changes by {asymmetry:.0%} when sources and receivers are swapped, so they are "
+            "not the same sensors in the same order. Records are shaped (ns, nr, nt), with time last."
+        )
+    records = reciprocal(records, live)
+    if _heard_elsewhere(records).mean() > 0.5:
+        raise InputError(
+            "In the reference, most sources are heard sooner and louder at another receiver than at their "
+            "own. The receivers must be in the order of the sources."
+        )
+    if setup.wav is None:
+        return Reference(records, estimated_wavelet(records, setup.surface), 0.0, setup.lead), factors
+    delay = setup.delay + setup.lead
+    missed = setup.wav[: max(int(np.ceil(-delay - 1e-6)), 0)]
+    if abs(missed).max(initial=0) > 0.02 * abs(setup.wav).max():
+        raise InputError(
+            f"The reference starts {seconds(-delay * setup.dt)} after its wavelet does, and the transform "
+            "needs the whole direct wave. Check t0 and wavcenter, or let DataToBorn.from_model model the "
+            "reference."
+        )
+    return Reference(records, setup.wav, delay, setup.lead), factors
+
+
+def _heard_elsewhere(records: Array) -> Array:
+    """For each source, whether some other trace peaks both sooner and far higher than its own."""
+    times, peaks = abs(records).argmax(axis=-1), abs(records).max(axis=-1)
+    return ((times < times.diagonal()[:, None]) & (peaks > 1.3 * peaks.diagonal()[:, None])).any(axis=1)

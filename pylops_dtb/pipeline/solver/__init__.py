@@ -1,0 +1,1 @@
+"""The removal of the multiples from reciprocal matrices."""

@@ -1,0 +1,1 @@
+"""A long line as overlapping tiles."""

@@ -1,0 +1,76 @@
+"""What one tile gives, and how the reports of many become one."""
+
+import re
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from ...core.checks import Array
+from ..qc.report import Report, runs
+from ..settings import Settings
+from .tiles import Tile
+
+
+@dataclass(frozen=True, eq=False)
+class TileResult:
+    """One tile's result, trace for trace as the tile lists them.
+
+    Attributes
+    ----------
+    traces : dict
+        Arrays shaped ``(k, nt)``, under the names of the attributes of `Result` that were asked for.
+    settings : Settings
+        The choices made on this tile.
+    report : Report
+        Its report, with `trusted` and `filled` both given for each of the k traces.
+    """
+
+    traces: dict[str, Array]
+    settings: Settings
+    report: Report
+
+
+class ReportMerger:
+    """Gathers the reports of the `count` tiles of a line whose traces are laid out as `shape`."""
+
+    def __init__(self, shape: tuple[int, ...], count: int) -> None:
+        self._count, self._changes = count, np.zeros(count)
+        self._votes, self._filled = np.zeros(shape[0]), np.zeros(shape, bool)
+        self._doubts: dict[str, tuple[str, Array]] = {}
+        self._worst: Report | None = None
+        self._findings: tuple[str, ...] = ()
+        self._until = np.inf
+
+    def add(self, tile: Tile, report: Report) -> None:
+        np.add.at(self._votes, tile.shots, np.where(report.trusted, tile.weights, -tile.weights))
+        self._filled[tile.shots, tile.channels] |= report.filled & (tile.weights > 0)
+        self._changes[tile.number], self._until = report.change, min(self._until, report.trusted_until)
+        if self._worst is None or report.reflection.max() > self._worst.reflection.max():
+            self._worst = report
+        if tile.number == self._count // 2:
+            self._findings = tuple(f"In {tile}: {finding}" for finding in report.findings)
+        self.add_doubts(tile, report)
+
+    def add_doubts(self, tile: Tile, report: Report) -> None:
+        for doubt in report.doubts:
+            # Doubts that differ only in their numbers are one doubt.
+            kind = re.sub(r"[-+−]?\d[\d.,e+\-– …]*", "#", doubt)
+            first = f"In {tile}: {doubt}", np.zeros(self._count, bool)
+            self._doubts.setdefault(kind, first)[1][tile.number] = True
+
+    def merged(self, findings: tuple[str, ...], doubts: tuple[str, ...]) -> Report:
+        """The line's report. Its reflection coefficients are those of the tile that came nearest to 1."""
+        assert self._worst is not None
+        local = tuple(
+            text + f" The like holds in sub-arrays {runs(where)}." * bool(where.sum() > 1)
+            for text, where in self._doubts.values()
+        )
+        return replace(
+            self._worst,
+            findings=findings + self._findings,
+            doubts=doubts + local,
+            trusted_until=float(self._until),
+            trusted=self._votes > 0,
+            filled=self._filled,
+            change=float(np.sqrt(np.mean(self._changes**2))),
+        )

@@ -1,0 +1,126 @@
+"""Cutting a line into overlapping stretches, and each stretch's share of every trace."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from ...core.checks import Array
+
+
+@dataclass(frozen=True, eq=False)
+class Tile:
+    """One stretch of a line, and the recorded traces whose source and receiver both lie in it.
+
+    Attributes
+    ----------
+    number : int
+        Its place along the line.
+    start, stop : float
+        Its first and last station.
+    shots, channels : numpy.ndarray
+        Its traces are ``record[shots, channels]``, in the record's order.
+    weights : numpy.ndarray
+        Its share of each trace. The shares of all tiles add up to 1, or to 0 past the tiling's reach.
+    seen, final : numpy.ndarray
+        For each trace, whether the tile before holds it too, and whether the next one does not.
+    """
+
+    number: int
+    start: float
+    stop: float
+    shots: Array
+    channels: Array
+    weights: Array
+    seen: Array
+    final: Array
+
+    def take(self, record: Array) -> Array:
+        """A copy of the tile's traces, ``(k, nt)``. No more of a memory-mapped record is read."""
+        return np.asarray(record[self.shots, self.channels])
+
+    def __str__(self) -> str:
+        return f"sub-array {self.number} (sources {self.shots.min()}–{self.shots.max()})"
+
+
+class Tiling:
+    """Stretches of `size` stations, at most `step` apart, from station 0 to station ``stations - 1``.
+
+    Every trace whose offset is at most ``size - step`` stations lies in one or more of them. For traces that
+    lie between the stations, that holds up to one station less.
+
+    Parameters
+    ----------
+    sources, receivers : numpy.ndarray
+        Places along the line, counted in stations: ``(ns,)``, and ``(nr,)`` or ``(ns, nr)``. They need not
+        be whole or in order, but must lie between the first station and the last.
+    stations, size, step : int
+        Stations in the line, in a stretch, and from one stretch's start to the next.
+    ends : tuple of int, optional
+        Stations in the first and the last stretch, where a spread that stops rolling records longer offsets.
+        Such a stretch serves all its traces.
+    """
+
+    def __init__(
+        self,
+        sources: Array,
+        receivers: Array,
+        stations: int,
+        size: int,
+        step: int,
+        ends: tuple[int, int] = (0, 0),
+    ) -> None:
+        self.sources = sources
+        self.receivers = np.broadcast_to(receivers, (len(sources), receivers.shape[-1]))
+        self.stations, self.size, self.step, self.ends = stations, min(size, stations), step, ends
+        spare, head, tail = stations - self.size, *(max(end, self.size) for end in ends)
+        self.reach = self.size - step if spare else stations - 1
+        starts = np.rint(np.linspace(0, spare, -(-spare // step) + 1))
+        inner = [(a, a + self.size - 1) for a in starts if head - self.size < a < stations - tail]
+        spans = [(0, head - 1), *inner, (stations - tail, stations - 1)]
+        if max(head, tail) >= stations:
+            spans = [(0, stations - 1)]
+        # A stretch without traces has no share in any, so dropping it changes no weight.
+        filled = [span for span in spans if len(traces_within(sources, self.receivers, *span)[0])]
+        self._spans = np.array(filled, float)
+
+    def __len__(self) -> int:
+        return len(self._spans)
+
+    def __getitem__(self, number: int) -> Tile:
+        starts, stops = self._spans.T
+        start, stop = self._spans[number]
+        shots, channels = traces_within(self.sources, self.receivers, start, stop)
+        near, far = np.sort([self.sources[shots], self.receivers[shots, channels]], axis=0)
+        neighbours = self._spans[(starts <= stop) & (stops >= start)]
+        total = np.sum([_trust(a, b, near, far) for a, b in neighbours], axis=0)
+        weights = _trust(start, stop, near, far) / total * self._served(near, far)
+        seen = far <= (stops[number - 1] if number else -np.inf)
+        final = near < (starts[number + 1] if number + 1 < len(self) else np.inf)
+        return Tile(number, start, stop, shots, channels, weights, seen, final)
+
+    @property
+    def sizes(self) -> Array:
+        """Stations in each stretch."""
+        return np.diff(self._spans)[:, 0].astype(int) + 1
+
+    def beyond(self, shot: int) -> Array:
+        """For each channel of a shot, whether its offset is past the reach, or no stretch holds it."""
+        near, far = (end(self.sources[shot], self.receivers[shot]) for end in (np.minimum, np.maximum))
+        last = np.searchsorted(self._spans[:, 0], near, side="right") - 1
+        return ~(self._served(near, far) & (last >= 0) & (far <= self._spans[last, 1]))
+
+    def _served(self, near: Array, far: Array) -> Array:
+        return (far - near <= self.reach) | (far < self.ends[0]) | (near >= self.stations - self.ends[1])
+
+
+def traces_within(sources: Array, receivers: Array, first: float, last: float) -> tuple[Array, Array]:
+    """The shots and channels of the traces with both ends from station `first` to station `last`."""
+    shots = np.flatnonzero((sources >= first) & (sources <= last))
+    rows, channels = np.nonzero((receivers[shots] >= first) & (receivers[shots] <= last))
+    return shots[rows], channels
+
+
+def _trust(start: float, stop: float, near: Array, far: Array) -> Array:
+    """It rises smoothly from the ends of a stretch, where the false events start, to its middle."""
+    rise = np.sin(np.pi / 2 * (np.array([near - start, stop - far]) + 0.5) / (stop - start + 1))
+    return np.where((near >= start) & (far <= stop), rise.prod(axis=0), 0.0)

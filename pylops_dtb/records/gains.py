@@ -1,0 +1,130 @@
+"""Gains from the direct wave.
+
+Echoes overlap the direct wave in places, and there a plain fit would take them for a change of gain. So each
+sample is weighted by the inverse of the local power of what the fit leaves. The fit then settles on the
+stretches that it can match exactly.
+"""
+
+import numpy as np
+
+from ..core.checks import Array
+from .measures import local_power
+
+_TRACES = (-3, -2, -1)
+_ROUNDS = 6
+
+
+def fit_weights(residual: Array, model: Array, known: Array, period: float, floor: float = 1e-11) -> Array:
+    """The weight of each sample of records ``(..., ns, nr, nt)``. `floor` is relative to the peak power."""
+    floor = floor * (known * model**2).max(axis=_TRACES, keepdims=True) + 1e-300
+    return known / (local_power(known * residual, period) + floor)
+
+
+def overall_gain(data: Array, direct: Array, known: Array, period: float) -> Array:
+    """The one factor from `direct` to each record ``(..., ns, nr, nt)``, with its axes kept."""
+    weights = known
+    for _ in range(_ROUNDS):
+        weighted = weights * direct
+        gain = _ratio(*((weighted * x).sum(axis=_TRACES, keepdims=True) for x in (data, direct)))
+        weights = fit_weights(data - gain * direct, gain * direct, known, period)
+    return gain
+
+
+def leading_edge(direct: Array) -> Array:
+    """For each sample, whether its direct wave has yet to reach half its peak. Echoes come later."""
+    strong = abs(direct) >= 0.5 * abs(direct).max(axis=-1, keepdims=True)
+    return np.arange(direct.shape[-1]) < strong.argmax(axis=-1)[..., None]
+
+
+def sharpened_gain(
+    gain: Array, left: Array, data: Array, direct: Array, spared: Array, period: float
+) -> Array:
+    """The gain from a few `spared` samples, if it fits those far better and lies within the misfit `left`.
+
+    Scatterers close to the sensors overlap most of the direct wave, and so bias the gain.
+    """
+    other = overall_gain(data, direct, spared, period)
+    better = misfit(data, other * direct, spared, period) < left / 10
+    return np.where(_kept(better) & (abs(other - gain) < 2 * _kept(left) * abs(gain)), other, gain)
+
+
+def snapped(gain: Array, left: Array) -> Array:
+    """A gain that a misfit of `left` cannot tell from 1 is 1."""
+    return np.where(abs(gain - 1) <= np.minimum(_kept(left), 0.02) / 2, 1.0, gain)
+
+
+def station_gains(data: Array, direct: Array, known: Array, period: float) -> Array:
+    """The factor a[s] b[r] from `direct` to each trace, shaped ``(ns, nr, 1)``.
+
+    A station that is not heard takes the median gain of the others.
+    """
+    weights = known
+    for _ in range(_ROUNDS):
+        cross, power = ((weights * direct * x).sum(axis=-1) for x in (data, direct))
+        gains = _rank_one(cross, power)[..., None]
+        weights = fit_weights(data - gains * direct, gains * direct, known, period)
+    return gains
+
+
+def _rank_one(cross: Array, power: Array) -> Array:
+    """Fit the sign and the logarithm of each trace's gain by those of its two stations.
+
+    A solve in the logarithm has no trouble with the long chain of neighbours, along which alternating least
+    squares would creep.
+    """
+    ns = len(cross)
+    gain = _ratio(cross, power)
+    trust = gain**2 * power
+    links = _linked(trust)
+    heard = links.sum(axis=1) > 0
+    if not heard.any():
+        return gain
+    signs = _signs(links, _linked(gain))
+    logs = trust * np.log(np.where(gain == 0, 1, abs(gain)))
+    mean = logs.sum() / trust.sum()
+    logs -= trust * mean
+    degree = links.sum(axis=1)
+    normal = links + np.diag(degree * (1 + 1e-10) + ~heard)
+    factors = signs * np.exp(np.linalg.solve(normal, np.r_[logs.sum(axis=1), logs.sum(axis=0)]))
+    sources, receivers = factors[:ns], factors[ns:]
+    for side, ok in ((sources, heard[:ns]), (receivers, heard[ns:])):
+        side[~ok] = np.sort(side[ok])[np.count_nonzero(ok) // 2]
+    return np.exp(mean) * np.outer(sources, receivers)
+
+
+def _linked(traces: Array) -> Array:
+    """A value for each trace as a symmetric matrix over the sources and then the receivers."""
+    upper = np.pad(traces, [(0, traces.shape[1]), (len(traces), 0)])
+    return upper + upper.T
+
+
+def _signs(links: Array, gains: Array) -> Array:
+    """The polarity of each station, handed on along the most trusted traces."""
+    signs, reach = np.zeros(len(links)), np.zeros(len(links))
+    for _ in signs:
+        next_one = int(np.argmax(np.where(signs == 0, reach, -1)))
+        signs[next_one] = np.sign((links[next_one] * np.sign(gains[next_one])) @ signs) or 1
+        reach = np.maximum(reach, links[next_one])
+    return signs
+
+
+def misfit(data: Array, model: Array, known: Array, period: float) -> Array:
+    """What `model` leaves of the direct wave in each record, as a share of it.
+
+    It is a geometric mean, weighted by the direct wave's strength, so that overlapping echoes count little.
+    """
+    power = local_power(known * model, period)
+    left = local_power(known * (data - model), period)
+    weights = known * power
+    levels = np.log(_ratio(left, power) + 1e-10)
+    total = weights.sum(axis=_TRACES)
+    return np.where(total > 0, np.exp(_ratio((weights * levels).sum(axis=_TRACES), total) / 2), np.inf)
+
+
+def _kept(values: Array) -> Array:
+    """One value for each record, with the axes of a record."""
+    return np.asarray(values)[..., None, None, None]
+
+
+def _ratio(top: Array, bottom: Array) -> Array:
+    return np.divide(top, bottom, out=np.zeros(np.shape(top)), where=bottom > 1e-300)

@@ -1,0 +1,1 @@
+"""Predicting traces that were not recorded."""

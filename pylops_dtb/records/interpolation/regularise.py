@@ -1,0 +1,158 @@
+"""From the traces that a line recorded to those of an array in which every station fires and records.
+
+Places are counted in stations and time in samples. By reciprocity a trace depends on its midpoint and on the
+size of its offset, and is even in the offset. Events may dip and curve in any way that the water allows.
+"""
+
+import numpy as np
+from scipy.interpolate import BSpline, make_interp_spline
+from scipy.spatial import KDTree
+
+from ...core.checks import Array
+from ...core.jobs import checkpoint
+from ..marine.water import Water
+from ..taper import ramp
+from .kriging import Spectra, krige
+
+APERTURE = 10  # Stations of offset, past the gap, from which the gap is filled.
+_ON_GRID = 0.02  # Stations by which a trace may miss its place and still be taken as it is.
+_CELL, _NEIGHBOURS, _RADIUS = 7, 70, 14  # A square of 7 stations is filled from 70 traces within 14.
+_GOOD, _FADE = 2.5, 3.0  # Stations from a recorded trace within which a prediction holds, and then fades.
+_UNEXPLAINED, _UNEXPLAINED_IN_GAP = 3e-3, 1e-3
+
+
+def first_echo(traces: Array, offsets: Array, water: Water) -> float:
+    """The two-way time in samples at which strong echoes set in, at zero offset."""
+    near = offsets <= offsets.min() + 2
+    energy = np.cumsum((traces[near] ** 2).sum(axis=0))
+    time = max(np.searchsorted(energy, 0.15 * energy[-1]) - water.peak, 0)
+    return float(np.sqrt(max(time**2 - (offsets[near].mean() * water.slowness) ** 2, water.period**2)))
+
+
+def fill(traces: Array, sources: Array, receivers: Array, stations: int, gap: int, water: Water) -> Array:
+    """The reciprocal record ``(stations, stations, nt)``, from echoes ``(k, nt)`` recorded anywhere near it.
+
+    Offsets below `gap` stations are taken to be missing all along the line.
+    """
+    known = np.array([(sources + receivers) / 2, abs(sources - receivers)])
+    first = first_echo(traces, known[1], water)
+    # The gap is filled midpoint by midpoint, from traces that reach past the array's ends.
+    top = gap + APERTURE if gap else 0
+    low, high = np.triu_indices(stations + 2 * top) - np.array(top)
+    inside = (low >= 0) & (high < stations)
+    needed = inside | (high - low < top) & (low + high >= 0) & (low + high <= 2 * stations - 2)
+    low, high, inside = low[needed], high[needed], inside[needed]
+    wanted = np.array([(low + high) / 2, high - low])
+    grid, outer = np.zeros((len(low), traces.shape[-1])), wanted[1] >= gap
+    grid[outer] = regridded(traces, known, wanted[:, outer], first, water)
+    for parity in range(min(gap, 2)):
+        offsets = np.arange(parity, top, 2)
+        rows = np.array([np.flatnonzero(wanted[1] == offset) for offset in offsets])
+        near = offsets < gap
+        grid[rows[near]] = _near_offsets(grid[rows[~near]], offsets[~near], offsets[near], first, water)
+    record = np.empty((stations, stations, traces.shape[-1]))
+    record[low[inside], high[inside]] = record[high[inside], low[inside]] = grid[inside]
+    return record
+
+
+def at_places(record: Array, sources: Array, receivers: Array) -> Array:
+    """The traces ``(k, nt)`` of a record ``(m, m, nt)`` for sources and receivers between its stations."""
+    weights = _between_stations(len(record))
+    traces = np.empty((len(sources), record.shape[-1]))
+    for source in np.unique(sources):
+        shot = sources == source
+        traces[shot] = weights(receivers[shot]) @ np.tensordot(weights(source), record, 1)
+    return traces
+
+
+def at_sources(record: Array, sources: Array) -> Array:
+    """The gathers of a record ``(m, nr, nt)`` for sources between its stations."""
+    return np.tensordot(_between_stations(len(record))(sources), record, 1)
+
+
+def regridded(traces: Array, known: Array, wanted: Array, first: float, water: Water) -> Array:
+    """The traces at the `wanted` midpoints and offsets, a small square of them at a time."""
+    tree, spectra = KDTree(known.T), Spectra(traces.shape[-1], water.highest)
+    distance, nearest = tree.query(wanted.T)
+    found = np.where(distance[:, None] < _ON_GRID, traces[nearest], 0.0)
+    data = spectra.of(traces)[:, None]
+    missing = np.flatnonzero((distance >= _ON_GRID) & (distance < _GOOD + 2 * _FADE))
+    cells = (wanted[:, missing] - wanted.min(axis=1, keepdims=True, initial=np.inf)) // _CELL
+    for cell in np.unique(cells, axis=1).T:
+        checkpoint()
+        targets = missing[(cell == cells.T).all(axis=1)]
+        away, near = tree.query(wanted[:, targets].mean(axis=1), np.arange(_NEIGHBOURS) + 1)
+        near = np.union1d(near[away < away[0] + _RADIUS], nearest[targets])
+        delays = _plane_events(np.concatenate([known[:, near], wanted[:, targets]], axis=1), first, water)
+        predicted = krige(data[near], spectra.omega, delays[: len(near)], delays[len(near) :], _UNEXPLAINED)
+        found[targets] = spectra.traces(predicted[:, 0])
+    return _faded(found, wanted, distance, traces[nearest])
+
+
+def _between_stations(m: int) -> BSpline:
+    """The weight of each of `m` stations at any place."""
+    return make_interp_spline(np.arange(m), np.eye(m), k=min(5, m - 1))
+
+
+def _faded(found: Array, places: Array, distance: Array, nearest: Array) -> Array:
+    """Away from all recorded traces, predictions give way to the last good trace of the same offset.
+
+    That holds the geology fixed before the first shot. Past the cable's end there is none, and they fade out.
+    """
+    trust = np.exp(-((np.maximum(distance - _GOOD, 0) / _FADE) ** 2))[:, None]
+    held = 1e-9 * nearest  # Not zero, which would mark a dead trace.
+    for offset in np.unique(places[1, distance < 1]):
+        same = np.flatnonzero(places[1] == offset)
+        good = same[distance[same] <= _GOOD]
+        held[same] = found[good[abs(places[0, same, None] - places[0, good]).argmin(axis=1)]]
+    return trust * found + (1 - trust) * held
+
+
+def _plane_events(places: Array, first: float, water: Water) -> Array:
+    """The delay at each place of every event that could be there, ``(places, events)``.
+
+    They are plane in the midpoint and in the moveout of the first echo, which is even in the offset.
+    """
+    slowness = water.slowness
+    local = np.array([places[0], np.hypot(places[1], np.clip(first / slowness, 5, 40))])
+    local -= local.mean(axis=1, keepdims=True)
+    steps = 1 / (0.8 * water.highest * slowness * (np.ptp(local, axis=1) + 2))
+    dip, moveout = np.meshgrid(
+        *(
+            step * np.arange(np.floor(least / step), np.ceil(most / step) + 1)
+            for step, least, most in zip(steps, (-2, -0.3), (2, 1.1), strict=True)
+        )
+    )
+    possible = abs(dip) / 2 + abs(moveout) <= 1.15
+    return slowness * local.T @ np.array([dip[possible], moveout[possible]])
+
+
+def _near_offsets(gathers: Array, offsets: Array, wanted: Array, first: float, water: Water) -> Array:
+    """Midpoint gathers ``(offsets, midpoints, nt)`` carried on to the `wanted` offsets.
+
+    With the water's moveout taken out, what is left of any event's is a parabola about zero offset.
+    """
+    spectra = Spectra(gathers.shape[-1], water.highest)
+    time = np.maximum(np.arange(spectra.nt) - water.peak, 1e-3)
+    # What arrives with the direct wave would be stretched over all early times.
+    mute = ramp(time / water.period - 0.5)
+    flat = [
+        mute * _moved(gather, time, np.hypot(time, offset * water.slowness), water)
+        for gather, offset in zip(gathers, offsets, strict=True)
+    ]
+    curvatures = water.slowness**2 / (2 * first) * np.linspace(-0.5, 0.25, 60)
+    delays = [np.outer(h**2.0, curvatures) for h in (offsets, wanted)]
+    near = spectra.traces(
+        krige(spectra.of(np.array(flat)), spectra.omega, delays[0], delays[1], _UNEXPLAINED_IN_GAP)
+    )
+    for gather, offset in zip(near, wanted, strict=True):
+        vertical = np.sqrt(np.maximum(time**2 - (offset * water.slowness) ** 2, 1e-6))
+        gather[:] = _moved(mute * gather, time, vertical, water)
+    return near
+
+
+def _moved(traces: Array, new: Array, old: Array, water: Water) -> Array:
+    """Traces with what came at the `old` times put at the `new`. An echo is weaker the later it comes."""
+    samples = np.arange(traces.shape[-1])
+    moved = make_interp_spline(samples, traces, k=5, axis=-1)(np.clip(old + water.peak, 0, samples[-1]))
+    return moved * np.clip(old / new, 1 / 3, 3)

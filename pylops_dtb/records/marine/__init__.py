@@ -1,0 +1,1 @@
+"""Waves in uniform water: ghosts, redatuming and spreading."""

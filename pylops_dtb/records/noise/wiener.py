@@ -1,0 +1,133 @@
+"""What an echo can look like, and the noise filter and the interpolation that follow from it.
+
+An echo leaves the array as a wave and comes back as one. So at each frequency it lies in the range of the
+reference's spectral density, on the side of the sources and on that of the receivers. Noise does not, and
+neither does the hole that a dead trace leaves. None of this needs the sensors' positions.
+"""
+
+from collections.abc import Callable
+from functools import cached_property, partial
+
+import numpy as np
+from pylops import FunctionOperator, Restriction
+from pylops.optimization.cls_basic import CG
+from scipy.fft import irfft, next_fast_len, rfft
+from scipy.linalg import solve, toeplitz
+from scipy.signal.windows import tukey
+
+from ...core.checks import Array
+from ..reference import Reference
+from ..taper import ramp
+from .estimate import resampled
+
+SpectralMap = Callable[[Array], Array]
+
+
+class RadiatingModes:
+    """The array's radiating modes at each frequency of the band, for a reciprocal background."""
+
+    def __init__(self, reference: Reference) -> None:
+        length = reference.records.shape[-1]
+        self._nt, self._size = length - reference.lead, next_fast_len(3 * length // 2, real=True)
+        self._period = reference.period
+        wavelet = reference.spectrum(self._size)
+        self._band = np.flatnonzero(abs(wavelet) > 1e-4 * abs(wavelet).max())
+        if len(reference.records) == 1:  # In 1-D the wavelet is integrated, which lifts the low end.
+            self._band = np.arange(self._band[-1] + 1)
+        self.frequencies = self._band / self._size
+        # Without the taper, direct waves that run off the record would leak into every mode.
+        tapered = reference.records * tukey(2 * length, 0.4)[length:]
+        phase = 1j * np.exp(-1j * np.angle(wavelet[self._band]))
+        spectra = self._spectra(tapered) * phase[:, None, None]
+        # A single trace has one mode, and its echoes are as wide in band as its direct wave.
+        density = spectra.real if len(tapered) > 1 else abs(spectra)
+        if self._band[0] == 0 and len(density) > 1:
+            density[0] = density[1]  # The phase means nothing there, but a wavelet's mean does radiate.
+        strengths, self._modes = np.linalg.eigh(density + density.mT)
+        self.strengths = np.maximum(strengths, 0)
+        expected = self.strengths[:, :, None] * self.strengths[:, None, :]
+        self._expected = expected / (2 * expected.mean(axis=(1, 2)).sum() / self._size + 1e-300)
+
+    def _spectra(self, records: Array) -> Array:
+        return np.ascontiguousarray(np.moveaxis(rfft(records, self._size)[..., self._band], -1, 0))
+
+    def _records(self, spectra: Array) -> Array:
+        whole = np.zeros((*spectra.shape[1:], self._size // 2 + 1), complex)
+        whole[..., self._band] = np.moveaxis(spectra, 0, -1)
+        return irfft(whole, self._size)
+
+    def _filtered(self, records: Array, change: SpectralMap, adjoint: bool) -> Array:
+        """Records whose spectra have gone through `change`. A cut end would ring, so they are continued."""
+        nt, ahead = self._nt, self._continuation
+        past, future = slice(nt - len(ahead), nt), slice(nt, nt + len(ahead))
+        if not adjoint:
+            records = np.concatenate([records, np.tensordot(records[..., past], ahead, 1)], axis=-1)
+        longer = self._records(change(self._spectra(records)))
+        if adjoint:
+            longer[..., past] += np.tensordot(longer[..., future], ahead.T, 1)
+        return longer[..., :nt]
+
+    @cached_property
+    def _continuation(self) -> Array:
+        """The matrix from a trace's last two periods to the likeliest echoes in the next two."""
+        lagged = self._records(self._expected.mean(axis=(1, 2)))
+        count = min(int(2 * self._period), self._nt, self._size - self._nt)
+        gram = toeplitz(lagged[:count]) + (1e-3 * lagged[0] + 1e-300) * np.eye(count)
+        cross = toeplitz(lagged[count:0:-1], lagged[count : 2 * count])
+        return solve(gram, cross, assume_a="pos") * ramp(2 - 2 * np.arange(count) / count)
+
+    def _weighted(self, spectra: Array, weights: Array) -> Array:
+        modes = self._modes
+        real, imag = (
+            modes @ (weights * (modes.mT @ np.ascontiguousarray(part) @ modes)) @ modes.mT
+            for part in (spectra.real, spectra.imag)
+        )
+        return real + 1j * imag
+
+    def _noise_power(self, noise: float | Array) -> Array:
+        """The power at each of `frequencies`, ``(f, k, 1)``, for k amplitude spectra."""
+        return resampled(np.atleast_2d(noise) ** 2, self.frequencies).T[..., None]
+
+    def power(self, records: Array) -> Array:
+        """The power of the records at each of `frequencies`."""
+        return (abs(self._spectra(records)) ** 2).sum(axis=(1, 2))
+
+    def denoised(self, records: Array, noise: float | Array, adjoint: bool = False) -> Array:
+        """The Wiener filter for a reciprocal record whose noise is `noise` times its echoes.
+
+        About a single trace's reference it also takes k traces ``(k, 1, nt)``, with a spectrum for each.
+        """
+        expected, power = self._expected, self._noise_power(noise) + 1e-300
+        if expected.shape[1] == 1:
+            return self._filtered(records, partial(np.multiply, expected / (expected + power)), adjoint)
+        weights = expected / (expected + power / 2)  # The mean of twins has half the noise.
+        return self._filtered(records, partial(self._weighted, weights=weights), adjoint)
+
+    def interpolated(
+        self, records: Array, missing: Array, noise: float | Array, adjoint: bool = False
+    ) -> Array:
+        """The likeliest echoes on the `missing` traces, where `records` is zero, and zero on the others.
+
+        The solver runs until the map is linear for all purposes, so that `adjoint` can give its adjoint.
+        """
+        floor = self._noise_power(noise) + 1e-3 * self._expected.max(axis=(1, 2), keepdims=True) + 1e-300
+        unlikely = floor / (self._expected + floor)
+        shape = unlikely.shape
+        penalty = FunctionOperator(
+            *[lambda x: self._weighted(x.reshape(shape), unlikely).ravel()] * 2, unlikely.size, dtype=complex
+        )
+        holes = Restriction((shape[0], missing.size), np.flatnonzero(missing), axis=1, dtype=complex)
+
+        def fill(force: Array) -> Array:
+            size = np.linalg.norm(force) or 1.0
+            system = holes @ penalty @ holes.H
+            # Not PyLops' cg(): it flips a process-wide switch, which overlapping threads leave flipped.
+            return -size * holes.rmatvec(CG(system).solve(force.ravel() / size, niter=2000, tol=1e-14)[0])
+
+        def change(spectra: Array) -> Array:
+            if adjoint:
+                return penalty.matvec(fill(holes.matvec(spectra.ravel()))).reshape(shape)
+            return fill(holes.matvec(penalty.matvec(spectra.ravel()))).reshape(shape)
+
+        filled = self._filtered(records, change, adjoint)
+        return ~missing[..., None] * filled if adjoint else filled

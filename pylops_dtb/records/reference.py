@@ -1,0 +1,105 @@
+"""A reference together with its wavelet, and the changes that must be made to both alike."""
+
+from dataclasses import dataclass, replace
+from functools import cached_property
+
+import numpy as np
+from scipy.fft import irfft, next_fast_len, rfft
+from scipy.interpolate import make_interp_spline
+from scipy.signal import fftconvolve
+
+from ..core.checks import Array
+from ..core.wavelet import band
+
+
+@dataclass(frozen=True, eq=False)
+class Reference:
+    """The direct wave from the wavelet's start on.
+
+    Attributes
+    ----------
+    records : numpy.ndarray
+        The reference, ``(..., lead + nt)``.
+    wav : numpy.ndarray
+        Its wavelet, whose sample 0 lies at sample `delay` of `records`.
+    lead : int
+        Samples by which `records` start before the data.
+    """
+
+    records: Array
+    wav: Array
+    delay: float = 0.0
+    lead: int = 0
+
+    @property
+    def direct(self) -> Array:
+        """The reference on the data's time axis."""
+        return self.records[..., self.lead :]
+
+    @cached_property
+    def period(self) -> float:
+        """The wavelet's middle period, in samples."""
+        return 2 / max(sum(band(self.wav, 1.0, 0.5)), 1e-3)
+
+    @property
+    def placed(self) -> Array:
+        """The wavelet as it lies in `records`, to the nearest sample."""
+        shift = round(self.delay)
+        return np.r_[np.zeros(max(shift, 0)), self.wav[max(-shift, 0) :]]
+
+    @property
+    def origin(self) -> float:
+        """The sample of the data at which the wavelet peaks."""
+        return self.delay + float(np.argmax(abs(self.wav))) - self.lead
+
+    def spectrum(self, size: int) -> Array:
+        """The spectrum of the wavelet as it lies in `records`, for an FFT of `size` samples."""
+        folds = -(-len(self.wav) // size)
+        return rfft(self.wav, folds * size)[::folds] * np.exp(
+            -2j * np.pi * np.fft.rfftfreq(size) * self.delay
+        )
+
+    def filtered(self, taps: Array) -> "Reference":
+        """Both through a filter that is centred on its middle sample. Its precursors lengthen the lead."""
+        half = len(taps) // 2
+        if not half and taps[0] == 1:
+            return self
+        length = self.records.shape[-1] + half
+        records = convolved(_continued(self.records, half, self.period), taps, "full")[..., :length]
+        return Reference(records, np.convolve(self.wav, taps), self.delay, self.lead + half)
+
+    def faster(self, factor: float) -> "Reference":
+        """The reference in a background whose velocity is everywhere `factor` times as high, up to a gain.
+
+        That only compresses the Green's function in time. So we compress the records, and then give the
+        wavelet its old length back.
+        """
+        if factor == 1:
+            return self
+        nt = self.records.shape[-1]
+        longer = _continued(self.records, int(nt * max(factor - 1, 0) + 4 * self.period), self.period)
+        size = next_fast_len(2 * longer.shape[-1], real=True)
+        wanted = self.spectrum(size)
+        present = rfft(_compressed(irfft(wanted, size)[: longer.shape[-1]], factor), size)
+        restore = wanted * present.conj() / (abs(present) ** 2 + 1e-9 * abs(present).max() ** 2)
+        return replace(self, records=irfft(rfft(_compressed(longer, factor), size) * restore, size)[..., :nt])
+
+
+def convolved(records: Array, taps: Array, mode: str = "same") -> Array:
+    """Each trace through a filter that is centred on its middle sample."""
+    if len(taps) == 1:
+        return records * taps[0]
+    return fftconvolve(records, taps.reshape((1,) * (records.ndim - 1) + (-1,)), mode, axes=-1)
+
+
+def _continued(records: Array, count: int, period: float) -> Array:
+    """Traces that die away smoothly past their end, where a cut would ring through any filter."""
+    longer = np.pad(records, [(0, 0)] * (records.ndim - 1) + [(0, count)], "reflect", reflect_type="odd")
+    longer[..., records.shape[-1] :] *= np.exp(-((np.arange(1, count + 1) / period) ** 4))
+    return longer
+
+
+def _compressed(records: Array, factor: float) -> Array:
+    times = np.arange(records.shape[-1])
+    spline = make_interp_spline(times, records, k=min(7, len(times) - 1), axis=-1)
+    return spline(np.minimum(factor * times, times[-1]))

@@ -1,0 +1,1 @@
+"""Estimating and shaping the source signature."""

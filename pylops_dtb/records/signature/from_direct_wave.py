@@ -1,0 +1,100 @@
+"""Fitting the reference's velocity and wavelet to the direct wave of the data."""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
+
+from ...core.checks import Array
+from ..gains import fit_weights, misfit, overall_gain
+from ..reference import Reference, convolved
+from .zero_phase import nyquist_step
+
+_MOST_TRACES = 160
+_MOST_CHANGE = 0.15  # Of the velocity. Past it, the reference is simply of another medium.
+UNSHAPED = np.ones(1)
+
+
+@dataclass(frozen=True)
+class Match:
+    """A velocity factor and a shaping filter, and their misfit with a free gain on each trace."""
+
+    factor: float
+    shaping: Array
+    misfit: float
+
+
+class Matcher:
+    """Fits on a few traces of one record: the strongest, and others from all offsets."""
+
+    def __init__(self, data: Array, reference: Reference, known: Array) -> None:
+        strength = (known * reference.direct**2).sum(axis=-1).ravel()
+        ranked = np.argsort(-strength, kind="stable")[: max(np.count_nonzero(strength), 1)]
+        picks = ranked[np.unique((np.linspace(0, 1, _MOST_TRACES) ** 2 * (len(ranked) - 1)).astype(int))]
+        # Each trace stands as a record of its own, so that it gets a gain of its own.
+        self._data, records, self._known = (
+            x.reshape(-1, 1, 1, x.shape[-1])[picks] for x in (data, reference.records, known)
+        )
+        self._reference, self._period = replace(reference, records=records), reference.period
+
+    def fit(self, start: Match, velocity: bool, periods: float = 0) -> Match:
+        """Gauss-Newton on the velocity factor if asked, and on a filter that reaches `periods` each way."""
+        factor, shaping = start.factor, start.shaping
+        stride = max(nyquist_step(self._reference.wav) // 2, 1)
+        reach = min(int(np.ceil(periods * self._period / stride)), 60)
+        lags, wavelet = stride * np.arange(-reach, reach + 1), reach > 0
+        for turn in range(12):
+            direct = self._reference.faster(factor).direct
+            shaped = convolved(direct, shaping)
+            first = wavelet and turn == 0
+            gains = (
+                self._sizes(shaped) if first else overall_gain(self._data, shaped, self._known, self._period)
+            )
+            model = gains * shaped
+            data, fitted, known = (x[None, :, 0, 0] for x in (self._data, model, self._known))
+            found = Match(factor, shaping, float(misfit(data, fitted, known, self._period)))
+            if not (velocity or wavelet) or not model.any():
+                break
+            # While the fit is poor, the quiet stretches would take all the weight, and stall it.
+            floor = max(1e-8, (0.1 * found.misfit) ** 2)
+            weights = known if first else fit_weights(data - fitted, fitted, known, self._period, floor)
+            columns = _delayed(gains * direct, lags) if wavelet else model[..., None]
+            if velocity and not first:
+                slope = convolved(self._reference.faster(factor + 1e-4).direct - direct, shaping) / 1e-4
+                columns = np.concatenate([columns, (gains * slope)[..., None]], axis=-1)
+            solution = _least_squares(columns, self._data, weights, lags / self._period)
+            step = float(np.clip(solution[-1], -0.02, 0.02)) if len(solution) > len(lags) else 0.0
+            factor = float(np.clip(factor + step, 1 - _MOST_CHANGE, 1 + _MOST_CHANGE))
+            if wavelet:
+                shaping = np.zeros(2 * lags[-1] + 1)
+                shaping[lags + lags[-1]] = solution[: len(lags)]
+                shaping *= self._norm(UNSHAPED) / self._norm(shaping)
+            if abs(step) < 1e-5 and turn > (4 if wavelet else 0):
+                break
+        return found
+
+    def _sizes(self, direct: Array) -> Array:
+        """Gains from the amplitudes alone, which serve while the wavelet's phase is unknown."""
+        data, model = (abs(self._known * x).max(axis=-1, keepdims=True) for x in (self._data, direct))
+        return np.full(data.shape, np.median(data / np.maximum(model, 1e-300)))
+
+    def _norm(self, shaping: Array) -> float:
+        return float(np.linalg.norm(np.convolve(self._reference.wav, shaping))) or 1.0
+
+
+def _delayed(traces: Array, lags: Array) -> Array:
+    reach = int(lags[-1])
+    padded = np.pad(traces, [(0, 0)] * (traces.ndim - 1) + [(reach, reach)], "edge")
+    return sliding_window_view(padded, 2 * reach + 1, axis=-1)[..., reach - lags]
+
+
+def _least_squares(columns: Array, target: Array, weights: Array, periods: Array) -> Array:
+    """The first columns are taps, `periods` from the middle. Of filters that fit, a short one wins."""
+    columns, target = columns.reshape(weights.size, -1), target.ravel()
+    weighted = columns.T * weights.ravel()
+    normal = weighted @ columns
+    taps = np.arange(len(periods))
+    normal[taps, taps] += 1e-10 * normal.diagonal()[taps].max() * (1 + 3 * abs(periods)) ** 4
+    scale = 1 / np.sqrt(normal.diagonal() + 1e-300)
+    balanced = normal * np.outer(scale, scale) + 1e-12 * np.eye(len(normal))
+    return scale * np.linalg.solve(balanced, scale * (weighted @ target))

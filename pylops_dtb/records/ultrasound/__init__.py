@@ -1,0 +1,1 @@
+"""Single steps on ultrasonic records."""
