@@ -26,7 +26,10 @@ def arranged(traces: io.Traces, arguments: Namespace) -> io.Gathers:
             f"{traces.path} has no trace headers, so --units and --header do not apply. Its lengths are in m."
         )
     depths = {"source_depth": arguments.source_depth, "receiver_depth": arguments.receiver_depth}
-    return io.arrange(traces, pitch=arguments.pitch, **depths)
+    layered = getattr(arguments, "layered", False)
+    return io.arrange(
+        traces, pitch=arguments.pitch, shot_interval=arguments.shot_interval, layered=layered, **depths
+    )
 
 
 def read_reference(path: Path, arguments: Namespace) -> io.Traces:

@@ -58,6 +58,12 @@ def add_reading(parser: argparse.ArgumentParser) -> None:
     add("--units", choices=("m", "ft"), help="of the lengths in SEG-Y and SU headers")
     add("--pitch", type=positive, metavar="M", help="distance in m between the sensors of a .npy array")
     add(
+        "--shot-interval",
+        type=number,
+        metavar="M",
+        help="place the traces by shot number and offset, with this distance in m from shot to shot",
+    )
+    add(
         "--header",
         type=header_word,
         action="append",

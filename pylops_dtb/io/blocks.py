@@ -121,7 +121,7 @@ class Blocks:
         # A wavelet may come in a trace that is marked as a gun's signature, and it still has a clock.
         timed = live if live.any() else ~live
         words.doubt_weights(self.path, headers, live)
-        found = words.positions(headers, live)
+        found = words.positions(headers, live, given.feet is not None)
         sources, receivers = (None, None) if isinstance(found, str) else found
         return Traces(
             path=self.path,

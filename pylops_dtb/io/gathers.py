@@ -27,7 +27,8 @@ class Gathers:
         The file.
     kind : str
         ``"full array"``, ``"half matrix"``, ``"fixed spread"``, ``"moving spread"``, ``"single trace"`` or
-        ``"array without positions"``.
+        ``"array without positions"``. ``"midpoint gathers"`` and ``"shot gathers"`` serve only over flat
+        layers: each stands as a shot with the gather's offsets, at a place that may be nominal.
     index : numpy.ndarray
         The number of the trace for each shot and receiver, ``(ns, nr)``, or −1 if there is none.
     sensors, receivers : numpy.ndarray or None

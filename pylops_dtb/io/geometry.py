@@ -7,7 +7,9 @@ import numpy as np
 
 from ..core.checks import Array, finite_number, positive_number
 from ..core.errors import DataWarning, InputError
+from . import offsets
 from .gathers import Gathers
+from .headers import Headers
 from .line import Line
 from .points import distinct, nearest, spacing
 from .traces import Traces, live_numbers
@@ -21,6 +23,8 @@ def arrange(
     source_depth: float | None = None,
     receiver_depth: float | None = None,
     pitch: float | None = None,
+    shot_interval: float | None = None,
+    layered: bool = False,
 ) -> Gathers:
     """Sort traces, which may come in any order, into shots and receivers.
 
@@ -34,6 +38,12 @@ def arrange(
         Depths in m, in place of the file's.
     pitch : float, optional
         Distance in m between the sensors of a NumPy array that has no positions.
+    shot_interval : float, optional
+        Distance in m from shot to shot. The traces are then placed by their shot numbers and offsets, and
+        any coordinates are not used. Offsets of one sign trail the shots, or lead them if this is negative.
+    layered : bool, optional
+        The gathers will go one by one, as over flat layers, so they need only offsets. They are sorted by
+        midpoint if that makes them fuller than by shot.
 
     Returns
     -------
@@ -49,12 +59,19 @@ def arrange(
     if traces.sources is None and pitch is None and "tx" in traces.headers and len(numbers) > 1:
         index = numbers.reshape(traces.headers["tx"].max(), -1)
         return Gathers(traces=traces, kind="array without positions", index=index)
-    sources, receivers = (points[:, numbers] for points in _positions(traces, pitch))
+    lone = offsets.lone_gathers(traces, numbers) if layered and shot_interval is None else None
+    sources, receivers = lone[1:] if lone else _positions(traces, numbers, pitch, shot_interval)
+    if source_depth is None and isinstance(traces.headers, Headers):
+        _check_elevations(traces, traces.headers, numbers, sources, levelled=receiver_depth is not None)
     for points, depth, name in ((sources, source_depth, "source"), (receivers, receiver_depth, "receiver")):
         if depth is not None:
             points[2] = finite_number(depth, f"The {name} depth")
     shot = distinct(sources)[1]
     _refuse_repeats(traces, numbers, sources, receivers)
+    if lone:
+        shots = distinct(sources[::2])[0]
+        index, spread = _moving(numbers, shots, shot, receivers[::2])
+        return Gathers(traces=traces, kind=lone[0], index=index, sensors=shots, receivers=spread, line=Line())
     if len(numbers) == 1 and np.array_equal(sources[:2], receivers[:2]):
         index = numbers.reshape(1, 1)
         return Gathers(
@@ -66,11 +83,25 @@ def arrange(
     return replace(_spread(traces, numbers, sources, receivers), line=line)
 
 
-def _positions(traces: Traces, pitch: float | None) -> tuple[Array, Array]:
+def _positions(
+    traces: Traces, numbers: Array, pitch: float | None, shot_interval: float | None
+) -> tuple[Array, Array]:
+    if shot_interval is not None:
+        if not isinstance(traces.headers, Headers) or not traces.headers["offset"].any():
+            raise InputError(f"A shot interval goes with offsets (bytes 37–40), and {traces.path} has none.")
+        if not finite_number(shot_interval, "The shot interval"):
+            raise InputError("The shot interval is 0. Give the distance in m from shot to shot.")
+        return offsets.along_line(traces, numbers, shot_interval)
+    if offsets.lacks_coordinates(traces, numbers):
+        why = traces.unplaced or "its coordinates (bytes 73–88) do not place both sources and receivers"
+        raise InputError(
+            f"{traces.path} gives no positions: {why}. It has offsets, which serve with the distance from "
+            "shot to shot (--shot-interval), or for gathers over flat layers (--layered)."
+        )
     if traces.sources is not None and traces.receivers is not None:
         if pitch is not None:
             raise InputError(f"{traces.path} has positions of its own, so it takes no pitch.")
-        return traces.sources, traces.receivers
+        return traces.sources[:, numbers], traces.receivers[:, numbers]
     if "tx" not in traces.headers:
         raise InputError(f"{traces.path} gives no positions: {traces.unplaced}.")
     tx, rx = traces.headers["tx"], traces.headers["rx"]
@@ -80,7 +111,24 @@ def _positions(traces: Traces, pitch: float | None) -> tuple[Array, Array]:
             "Time must be the last axis. For a spread, save an .npz file with sensors and receivers."
         )
     step = [1.0 if pitch is None else positive_number(pitch, "pitch"), 0, 0]
-    return np.outer(step, tx - 1), np.outer(step, rx - 1)
+    return np.outer(step, tx[numbers] - 1), np.outer(step, rx[numbers] - 1)
+
+
+def _check_elevations(
+    traces: Traces, headers: Headers, numbers: Array, sources: Array, levelled: bool
+) -> None:
+    """Deal with sources that state both a depth and the elevation of the surface above them."""
+    below, ground = (headers.length(name, "scalel")[numbers] for name in ("sdepth", "selev"))
+    if levelled and (ground > 0).any():
+        sources[2] = below  # The receivers' heights on land are set aside, so the sources' go too.
+    elif (both := (below != 0) & (ground < 0) & (ground != -below)).any():
+        k = both.argmax()
+        message = (
+            f"{traces.path} puts a source {below[k]:g} m below a surface (bytes 49–52) whose elevation is "
+            f"{ground[k]:g} m (bytes 45–48), so at a depth of {sources[2, k]:g} m. If that elevation is the "
+            "sea floor's, leave it out (--header selev=none)."
+        )
+        warnings.warn(message, DataWarning, stacklevel=3)
 
 
 def _refuse_repeats(traces: Traces, numbers: Array, sources: Array, receivers: Array) -> None:

@@ -26,10 +26,16 @@ WORDS = {
 WORDS |= {"ns": (115, "u2"), "dt": (117, "u2")}
 
 # The words that a user may move. The standard header has no place for gdepth, the receiver's depth.
-MOVABLE = ("sx", "sy", "gx", "gy", "sdepth", "gelev", "gdepth", "scalco", "scalel", "delrt", "trid")
+MOVABLE = (
+    *("sx", "sy", "gx", "gy", "sdepth", "selev", "gelev", "gdepth", "scalco", "scalel"),
+    *("offset", "fldr", "ep", "cdp", "delrt", "trid"),
+)
 
 # In the first header extension of revision 2, these doubles override the standard words unless zero.
-_EXTENDED = {"gelev": 33, "gdepth": 41, "sdepth": 57, "sx": 97, "sy": 105, "gx": 113, "gy": 121, "dt": 145}
+_EXTENDED = {
+    **{"gelev": 33, "gdepth": 41, "selev": 49, "sdepth": 57},
+    **{"sx": 97, "sy": 105, "gx": 113, "gy": 121, "dt": 145},
+}
 _EXTENSION_NAMES = (b"SEG00001", "SEG00001".encode("cp037"))
 
 Place = tuple[int, str] | None
@@ -117,23 +123,46 @@ def live_traces(headers: Headers) -> Array:
     return ~np.isin(headers["trid"], (*range(2, 11), *range(18, 23)))
 
 
-def positions(headers: Headers, live: Array) -> tuple[Array, Array] | str:
-    """Sources and receivers in m, each ``(3, ntraces)``, or the reason why there are none."""
+def depths(headers: Headers) -> tuple[Array, Array]:
+    """The depths of sources and receivers in m below the datum."""
+    below, ground, receiver, height = (
+        headers.length(name, "scalel") for name in ("sdepth", "selev", "gdepth", "gelev")
+    )
+    # A source lies sdepth below the surface at selev. Some writers state its one depth in both words.
+    source = np.where(abs(ground) == below, below, below - ground)
+    return source, np.where(receiver != 0, receiver, 0.0 - height)
+
+
+def positions(headers: Headers, live: Array, are_lengths: bool) -> tuple[Array, Array] | str:
+    """Sources and receivers in m, each ``(3, ntraces)``, or the reason why there are none.
+
+    `are_lengths` is the user's word that the coordinates are no angles, whatever the headers say.
+    """
     sx, sy, gx, gy = (headers.length(name, "scalco") for name in ("sx", "sy", "gx", "gy"))
-    depth = headers.length("gdepth", "scalel")
-    depth = np.where(depth != 0, depth, 0.0 - headers.length("gelev", "scalel"))
-    sources, receivers = np.array([sx, sy, headers.length("sdepth", "scalel")]), np.array([gx, gy, depth])
-    if np.isin(headers["counit"][live], (2, 3, 4)).any() and "sx" not in headers.places:
-        return "its coordinates are longitudes and latitudes (bytes 89–90). Project them on a map first"
+    sz, gz = depths(headers)
+    sources, receivers = np.array([sx, sy, sz]), np.array([gx, gy, gz])
+    flagged = np.isin(headers["counit"][live], (2, 3, 4)).any() and "sx" not in headers.places
+    if flagged and not are_lengths and not _give_offsets(headers, np.hypot(gx - sx, gy - sy), live):
+        return (
+            "its coordinates are longitudes and latitudes (bytes 89–90). Project them on a map first, or if "
+            "they are lengths after all give their unit (--units)"
+        )
     if not (abs(np.r_[sources, receivers][:, live]) < 1e12).all():
         return "its headers hold coordinates that are NaN or absurdly large. Check their bytes (--header)"
     if live.sum() > 1 and not np.r_[sources[:2], receivers[:2]].any():
-        only = ", and offsets alone do not place the shots" * bool(headers["offset"].any())
         return (
-            f"its source and receiver coordinates (bytes 73–88) are all zero{only}. If they are elsewhere, "
+            "its source and receiver coordinates (bytes 73–88) are all zero. If they are elsewhere, "
             "name the bytes (--header sx=BYTE --header gx=BYTE)"
         )
     return sources, receivers
+
+
+def _give_offsets(headers: Headers, distance: Array, live: Array) -> bool:
+    """Whether the coordinates, read as lengths, bear out the offset word. Angles never would."""
+    stated = headers.unit * abs(headers["offset"][live])
+    rounding = headers.unit + 2 * resolution(headers)
+    # A feathered cable is a little shorter on the map. The nearest rival, a tenth of a second of arc, is 3 m.
+    return bool(stated.max(initial=0) > rounding and np.allclose(distance[live], stated, 0.05, rounding))
 
 
 def resolution(headers: Headers) -> float:

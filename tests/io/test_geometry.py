@@ -100,7 +100,7 @@ def test_feathering_stays_2d_and_two_cables_do_not(tmp_path):
 @pytest.mark.parametrize(
     ("words", "cause"),
     [
-        ({"sx": 0, "gx": 0, "offset": 50}, "all zero, and offsets alone"),
+        ({"sx": 0, "gx": 0, "offset": np.arange(144) % 12}, "all zero.*--shot-interval.*--layered"),
         ({"sx": 0}, "source coordinates are all zero"),
         ({"counit": 2}, "longitudes"),
         ({"trid": 2}, "marked as dead"),
