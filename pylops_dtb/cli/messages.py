@@ -7,7 +7,7 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from typing import Any
 
-from ..core.errors import DataWarning
+from ..core.errors import DataWarning, warn
 
 # The library's cures name its Python arguments. These are the options that stand for them.
 _OPTIONS = {
@@ -83,4 +83,4 @@ def showing_doubts() -> Iterator[list[str]]:
 
 def doubt(text: str) -> None:
     """Raise a doubt of the command's own."""
-    warnings.warn(text, DataWarning, stacklevel=2)
+    warn(text)

@@ -1,12 +1,11 @@
 """Sorting traces into shots and receivers by their positions."""
 
-import warnings
 from dataclasses import replace
 
 import numpy as np
 
 from ..core.checks import Array, finite_number, positive_number
-from ..core.errors import DataWarning, InputError
+from ..core.errors import InputError, warn
 from . import offsets
 from .gathers import Gathers
 from .headers import Headers
@@ -128,7 +127,7 @@ def _check_elevations(
             f"{ground[k]:g} m (bytes 45–48), so at a depth of {sources[2, k]:g} m. If that elevation is the "
             "sea floor's, leave it out (--header selev=none)."
         )
-        warnings.warn(message, DataWarning, stacklevel=3)
+        warn(message)
 
 
 def _refuse_repeats(traces: Traces, numbers: Array, sources: Array, receivers: Array) -> None:
@@ -168,7 +167,7 @@ def _line(traces: Traces, shot: Array, sources: Array, receivers: Array) -> Line
             f"line. Moving them onto it shortens offsets by up to {loss.max():.3g} m, with receivers "
             f"{np.median(along):.3g} m apart. Cut the line into straighter parts."
         )
-        warnings.warn(message, DataWarning, stacklevel=3)
+        warn(message)
     return line
 
 

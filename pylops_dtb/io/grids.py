@@ -1,6 +1,5 @@
 """One property on a grid, from SEG-Y, SU, NumPy or raw floats."""
 
-import warnings
 from dataclasses import dataclass
 from math import prod
 from pathlib import Path
@@ -8,7 +7,7 @@ from pathlib import Path
 import numpy as np
 
 from ..core.checks import Array
-from ..core.errors import DataWarning, InputError
+from ..core.errors import InputError, warn
 from ..core.memory import require_memory
 from .headers import Headers
 from .line import Line
@@ -50,7 +49,7 @@ def read_raw(path: Path, shape: tuple[int, ...]) -> Grid:
         as_given, swapped = (abs(np.diff(values.reshape(s), axis=0)).mean() for s in (shape, shape[::-1]))
         if as_given > 3 * swapped:
             message = f"{path} is far smoother shaped {shape[::-1]} than {shape}. The shape is (nx, nz)."
-            warnings.warn(message, DataWarning, stacklevel=2)
+            warn(message)
     return bare(values.reshape(shape))
 
 

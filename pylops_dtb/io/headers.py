@@ -1,7 +1,6 @@
 """What the trace headers of SEG-Y and SU files say: positions, the clock, and which traces are live."""
 
 import re
-import warnings
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, field
 from pathlib import Path
@@ -10,7 +9,7 @@ import numpy as np
 from segyio.su import words as su
 
 from ..core.checks import Array
-from ..core.errors import DataWarning, InputError
+from ..core.errors import InputError, warn
 from .samples import decode, is_float, width
 
 FOOT = 0.3048
@@ -214,4 +213,4 @@ def doubt_weights(path: Path, headers: Headers, live: Array) -> None:
             f"The traces of {path} have weighting factors from {weights[0]} to {weights[-1]} (bytes "
             "169–170), which are not applied. If they are meant, scale the traces first."
         )
-        warnings.warn(message, DataWarning, stacklevel=2)
+        warn(message)

@@ -11,7 +11,7 @@ from typing import Any
 import numpy as np
 
 from ..core.checks import Array
-from ..core.errors import DataWarning, InputError
+from ..core.errors import InputError, warn
 from .files import parsing
 from .headers import FOOT
 from .table import read_text
@@ -132,7 +132,7 @@ def _check_whole(path: Path, las: Any, depth: Array) -> None:
         short = max(stop - known.max(), known.min() - stop)
         if short > 2.5 * np.median(abs(np.diff(known))):
             message = f"{path} should stop at depth {stop:g} but stops at {known[-1]:g}. It may be cut short."
-            warnings.warn(message, DataWarning, stacklevel=2)
+            warn(message)
 
 
 def _find(las: Any, names: tuple[str, ...]) -> Any:

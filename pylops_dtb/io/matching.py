@@ -1,12 +1,11 @@
 """Finding the traces of one file in another, such as the data's in a reference."""
 
-import warnings
 from dataclasses import replace
 
 import numpy as np
 
 from ..core.checks import Array
-from ..core.errors import DataWarning, InputError
+from ..core.errors import InputError, warn
 from .gathers import Gathers
 from .points import nearest, spacing
 from .traces import Traces, live_numbers
@@ -60,7 +59,7 @@ def _in_order(gathers: Gathers, other: Traces) -> Array:
                 f"x, which is not the order of {ours.path}. If it follows that file, save it as an .npz file "
                 "with sensors and receivers."
             )
-            warnings.warn(message, DataWarning, stacklevel=3)
+            warn(message)
         return np.arange(size).reshape(grid)
     lacking = other if other.sources is None else ours
     raise InputError(f"Traces are matched by position, but {lacking.path} has none: {lacking.unplaced}.")
@@ -93,7 +92,7 @@ def _by_position(gathers: Gathers, sensors: Array, receivers: Array, other: Trac
         )
     if (deeper := abs(miss[:, -1, distance <= reach]).max()) > reach and offered[:, -1].any():
         message = f"The depths in {other.path} differ from those of the data by up to {deeper:.3g} m."
-        warnings.warn(message, DataWarning, stacklevel=3)
+        warn(message)
     return np.where(distance <= reach, numbers[found], -1).reshape(gathers.index.shape)
 
 

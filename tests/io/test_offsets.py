@@ -69,3 +69,9 @@ def test_source_elevations(tmp_path):
     assert depth({"receiver_depth": 0}, selev=300 + SHOT, gelev=300, sdepth=6) == {6}
     with pytest.warns(DataWarning, match="at a depth of 36 m"):
         assert depth(selev=-30, sdepth=6) == {36}
+
+
+def test_a_doubt_points_at_the_caller(tmp_path):
+    with pytest.warns(DataWarning, match="weighting") as said:
+        io.read(write_segy(tmp_path / "in", SAMPLES, trwf=SHOT))
+    assert [warning.filename for warning in said] == [__file__]
