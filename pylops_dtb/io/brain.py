@@ -15,7 +15,7 @@ from .npy import trace_positions
 from .traces import Rows, Traces, float_type
 
 _NEEDED = ("time_data", "tx", "rx", "time", "array/el_xc")
-_SPEEDS = ("ph_velocity", "material/vel_spherical_harmonic_coeffs")
+_SPEEDS = ("material/vel_spherical_harmonic_coeffs", "ph_velocity")  # The second is the older field.
 _OPTIONAL = ("array/el_yc", "array/el_zc", *_SPEEDS)
 
 

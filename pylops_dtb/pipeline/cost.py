@@ -74,9 +74,9 @@ def work_terms(m: int, nt: int, step: int) -> Array:
 
 
 def memory_terms(m: int, nt: int, step: int) -> Array:
-    """The even samples and their ROMs, the records, and the folding matrices."""
+    """The even samples and their ROMs, the records, and the folding: dense when short, banded when long."""
     n = nt / step
-    return np.array([m**2 * n, m**2 * nt, n * nt], float)
+    return np.array([m**2 * n, m**2 * nt, min(n * nt, 2**21) + 500 * nt], float)
 
 
 def array_cost(m: int, nt: int, step: int) -> Cost:

@@ -1,15 +1,24 @@
 """From causal records to even samples, and back."""
 
+from typing import Any
+
 import numpy as np
 from scipy.fft import irfft, next_fast_len, rfft
-from scipy.linalg import solve
+from scipy.linalg import cho_solve_banded, cholesky_banded
+from scipy.sparse import csr_array
+from scipy.sparse.linalg import LinearOperator
 
 from ..core.checks import Array
-from ..core.memory import require_memory
 from ..rom.matrices import symmetric
 from .reference import Reference
 from .signature.zero_phase import PulseFilter, support
 from .taper import ramp
+
+_MOST_DENSE = 2**21  # Entries up to which the maps are plain matrices, which are faster, of 16 MB each.
+_CHUNK = 2**16  # Samples that are filtered at once.
+_REMEMBERED = 12  # Periods beyond the pulse for which the samples of a likely record are correlated.
+# Within the record, and past its end, where unfolding extrapolates and would magnify noise many times.
+_RIDGES = (1e-5, 3e-3)
 
 
 class Folding:
@@ -27,24 +36,12 @@ class Folding:
 
     def __init__(self, reference: Reference, pulse: PulseFilter, step: int, count: int) -> None:
         nt, lead = reference.records.shape[-1], reference.lead
-        require_memory(100.0 * count * nt, f"Folding traces of {nt} samples", "Cut or decimate the record.")
-        forward = np.zeros((count, nt))
-        rows = np.arange(count)
-        for sign in (1, -1):
-            for lag, tap in zip(pulse.lags, pulse.taps, strict=True):
-                columns = sign * step * rows + lag
-                forward[rows[columns >= 0], columns[columns >= 0]] += tap
-        # Of all records with given even samples, take the likeliest: one that has the wavelet's band and
-        # sets in as the source does. That settles what the fold cannot see: the part that is odd in time.
-        wav = np.pad(reference.placed, (0, nt))[:nt]
-        onset = np.cumsum(wav**2) / (wav**2).sum()
-        size = next_fast_len(3 * nt, real=True)
-        spread = irfft(rfft(forward * onset, size) * _likely_power(wav, pulse, size), size)[:, :nt] * onset
-        late = np.arange(nt - lead) - reference.origin - step * (count - 1)
-        self._backward = _inverse(spread @ forward.T, spread[:, lead:], late / step)
-        self._backward *= ramp(2 - 2 * late / reference.period)
-        self._forward = forward[:, lead:]
+        forward = _folding_matrix(pulse, step, count, nt)
         self.reference = symmetric(_to_samples(reference.records, forward))
+        self._forward: Any = forward[:, lead:]
+        self._backward: Any = _Unfolding(reference, pulse, step, forward)
+        if count * nt <= _MOST_DENSE:
+            self._forward, self._backward = self._forward.toarray(), self._backward.toarray()
         first, last = support(reference.placed, 3e-3)
         rise = ramp((np.arange(lead, nt) - last) / max((last - first) / 4, 1))
         self._passes = np.where(_close(reference.records)[..., None], rise.astype(np.float32), 1)
@@ -83,16 +80,80 @@ class Folding:
         return late - self.fold_adjoint(self.unfold_adjoint(late))
 
 
-def _inverse(gram: Array, spread: Array, late: Array) -> Array:
-    """The map from even samples to a record whose samples lie `late` steps past the last of them.
+def _folding_matrix(pulse: PulseFilter, step: int, count: int, nt: int) -> csr_array:
+    times = step * np.arange(count, dtype=np.int32)
+    columns = (np.stack([times, -times], axis=1)[..., None] + pulse.lags.astype(np.int32)).reshape(count, -1)
+    recorded = columns >= 0
+    taps = np.broadcast_to(np.tile(pulse.taps, 2), columns.shape)[recorded]
+    return csr_array((taps, columns[recorded], np.r_[0, recorded.sum(axis=1).cumsum()]), shape=(count, nt))
 
-    Past the end it extrapolates, and would magnify noise many times if it were not damped there.
+
+class _Unfolding(LinearOperator):
+    """The matrix ``(count, nt)`` that takes rows of even samples to records, held as banded factors.
+
+    Of all records with given even samples, take the likeliest: one that has the wavelet's band and sets in as
+    the source does. That settles what the fold cannot see: the part that is odd in time.
     """
-    ridge, past = gram.diagonal().max() * np.eye(len(gram)), ramp(late / 2 + 0.5)
-    backward, end = solve(gram + 1e-5 * ridge, spread, assume_a="pos"), past > 0
-    damped = solve(gram + 3e-3 * ridge, spread[:, end], assume_a="pos")
-    backward[:, end] += past[end] * (damped - backward[:, end])
-    return backward
+
+    def __init__(self, reference: Reference, pulse: PulseFilter, step: int, forward: csr_array) -> None:
+        (count, nt), self._lead, self._forward = forward.shape, reference.lead, forward
+        super().__init__(float, (count, nt - self._lead))
+        wav = np.pad(reference.placed, (0, nt))[:nt]
+        self._onset = np.cumsum(wav**2) / (wav**2).sum()
+        first, last = support(wav, 1e-6)
+        exact = last - first + np.ptp(pulse.lags) + _REMEMBERED * reference.period
+        reach = min(int(2 * exact), nt - 1)
+        size, lags = next_fast_len(3 * nt, real=True), np.arange(-reach, reach + 1)
+        self._size = next_fast_len(nt + reach + 1, real=True)
+        covariance = np.zeros(self._size)
+        covariance[lags] = irfft(_likely_power(wav, pulse, size), size)[lags] * ramp(2 - abs(lags) / exact)
+        self._power = rfft(covariance).real
+        gram = self._gram(min((reach + int(np.ptp(pulse.lags))) // step + 1, count - 1))
+        self._factors, largest = [], gram[0].max()
+        for ridge in _RIDGES:
+            damped = gram.copy(order="F")
+            damped[0] += ridge * largest
+            self._factors.append(cholesky_banded(damped, overwrite_ab=True, lower=True))
+        late = np.arange(nt - self._lead) - reference.origin - step * (count - 1)
+        past = ramp(late / step / 2 + 0.5)
+        self._shares = np.stack([1 - past, past]) * ramp(2 - 2 * late / reference.period)
+
+    def toarray(self) -> Array:
+        count = self.shape[0]
+        return np.vstack([self._rmatmat(np.eye(count, len(r), -r[0])).T for r in self._runs(count)])
+
+    def _rmatmat(self, samples: Array) -> Array:
+        records = np.zeros((samples.shape[1], self.shape[1]))
+        for factor, share in zip(self._factors, self._shares, strict=True):
+            weights = cho_solve_banded((factor, True), samples, check_finite=False)
+            records += share * self._spread(weights.T @ self._forward)[:, self._lead :]
+        return records.T
+
+    def _matmat(self, records: Array) -> Array:
+        samples = np.zeros((self.shape[0], records.shape[1]))
+        for factor, share in zip(self._factors, self._shares, strict=True):
+            spread = self._spread(np.pad(records.T * share, ((0, 0), (self._lead, 0))))
+            samples += cho_solve_banded((factor, True), self._forward @ spread.T, check_finite=False)
+        return samples
+
+    def _spread(self, records: Array) -> Array:
+        """Rows of `records` times the covariance of a likely record."""
+        spectra = rfft(records * self._onset, self._size) * self._power
+        return irfft(spectra, self._size)[:, : len(self._onset)] * self._onset
+
+    def _gram(self, width: int) -> Array:
+        """The lower bands of the even samples' covariance. Columns that share no row are found together."""
+        count = self.shape[0]
+        gram, spacing = np.zeros((width + 1, count)), min(2 * width + 1, count)
+        for combs in self._runs(spacing):
+            teeth = np.arange(count) % spacing == combs[:, None]
+            sums = np.pad(self._spread(teeth @ self._forward) @ self._forward.T, ((0, 0), (0, width)))
+            comb, column = np.nonzero(teeth)
+            gram[:, column] = sums[comb, column + np.arange(width + 1)[:, None]]
+        return gram
+
+    def _runs(self, count: int) -> list[Array]:
+        return np.array_split(np.arange(count), min(-(-count * self._size // _CHUNK), count))
 
 
 def _close(reference: Array) -> Array:
@@ -111,7 +172,7 @@ def _likely_power(wav: Array, pulse: PulseFilter, size: int) -> Array:
     The floor sinks where the filter is strong, or it would explain the even samples by what the band lacks.
     """
     power = abs(rfft(wav, size)) ** 2
-    response = abs(np.exp(2j * np.pi * np.outer(np.fft.rfftfreq(size), pulse.lags)) @ pulse.taps) ** 2
+    response = abs(rfft(np.bincount(pulse.lags % size, pulse.taps, size))) ** 2
     peak = int(np.argmax(power))
     floor = np.where(np.arange(len(power)) < peak, 0.1, 2e-5) * power[peak]
     return np.maximum(power, floor * response[peak] / np.maximum(response, response[peak]))
@@ -122,11 +183,11 @@ def even_count(pulse: PulseFilter, nt: int, step: int) -> int:
     return max((nt - 1 - int(pulse.lags[-1])) // step + 1, 0)
 
 
-def _to_samples(records: Array, matrix: Array) -> Array:
+def _to_samples(records: Array, matrix: Any) -> Array:
     samples = (records.reshape(-1, records.shape[-1]) @ matrix.T).reshape(*records.shape[:-1], -1)
     return np.ascontiguousarray(np.moveaxis(samples, -1, -3))
 
 
-def _to_records(samples: Array, matrix: Array) -> Array:
+def _to_records(samples: Array, matrix: Any) -> Array:
     traces = np.moveaxis(samples, -3, -1)
-    return (traces.reshape(-1, len(matrix)) @ matrix).reshape(*traces.shape[:-1], -1)
+    return (traces.reshape(-1, matrix.shape[0]) @ matrix).reshape(*traces.shape[:-1], -1)

@@ -5,10 +5,9 @@ from typing import Protocol
 import numpy as np
 
 from ..core.checks import Array
-from .lattice import Lattice
 from .matrices import eigen, sandwich, symmetric
 from .threads import blas_for
-from .trace import TraceLattice
+from .trace import AnyLattice
 
 
 class Slope(Protocol):
@@ -22,7 +21,7 @@ class Slope(Protocol):
 class Peeling:
     """The derivative at the samples ``root @ normalised @ root``, whose lattice is `lattice`."""
 
-    def __init__(self, root: Array, normalised: Array, lattice: Lattice | TraceLattice) -> None:
+    def __init__(self, root: Array, normalised: Array, lattice: AnyLattice) -> None:
         self._normalised, self._lattice = normalised, lattice
         self._whiten = np.linalg.inv(root)[..., None, :, :]
         self._roots, self._basis = eigen(root)

@@ -1,5 +1,7 @@
 """The lattice of a single trace, whose derivative is a small triangular matrix."""
 
+from functools import cached_property
+
 import numpy as np
 from scipy import fft
 from scipy.linalg import solve_triangular
@@ -7,8 +9,10 @@ from scipy.linalg import solve_triangular
 from ..core.checks import Array
 from .lattice import Lattice
 
-# The matrix of this many layers takes 72 MB.
-_MOST_LAYERS = 3000
+# The matrix grows as the square of the layers: these take 8 and 72 MB. It is three times faster than the
+# general lattice on a batch, and no faster on one trace.
+_MOST_LAYERS, _MOST_LAYERS_IN_BATCH = 1000, 3000
+_BATCH = 8  # Traces.
 
 
 class TraceLattice:
@@ -46,10 +50,44 @@ class TraceLattice:
         return solve_triangular(self._rows, columns, trans, check_finite=False).T.reshape(traces.shape)
 
 
-def lattice_of(kappa: Array, samples: Array) -> Lattice | TraceLattice:
+class LongTraceLattice:
+    """`Lattice` for m = 1 that builds the matrix only once a batch repays its memory."""
+
+    def __init__(self, kappa: Array, samples: Array) -> None:
+        self._layers = kappa, samples
+
+    @cached_property
+    def _for_batches(self) -> TraceLattice:
+        return TraceLattice(*self._layers)
+
+    @cached_property
+    def _for_few(self) -> Lattice:
+        return Lattice(*self._layers)
+
+    def _suiting(self, traces: Array) -> Lattice | TraceLattice:
+        return self._for_batches if traces.size >= _BATCH * traces.shape[-3] else self._for_few
+
+    def derivative(self, direction: Array) -> Array:
+        return self._suiting(direction).derivative(direction)
+
+    def derivative_adjoint(self, samples: Array) -> Array:
+        return self._suiting(samples).derivative_adjoint(samples)
+
+    def inverse(self, samples: Array) -> Array:
+        return self._suiting(samples).inverse(samples)
+
+    def inverse_adjoint(self, direction: Array) -> Array:
+        return self._suiting(direction).inverse_adjoint(direction)
+
+
+AnyLattice = Lattice | TraceLattice | LongTraceLattice
+
+
+def lattice_of(kappa: Array, samples: Array) -> AnyLattice:
     """The lattice with these layers and normalised samples, in the form that suits its size."""
-    single = kappa.shape[1:] == (1, 1) and len(kappa) <= _MOST_LAYERS
-    return TraceLattice(kappa, samples) if single else Lattice(kappa, samples)
+    if kappa.shape[1:] != (1, 1) or len(kappa) > _MOST_LAYERS_IN_BATCH:
+        return Lattice(kappa, samples)
+    return TraceLattice(kappa, samples) if len(kappa) <= _MOST_LAYERS else LongTraceLattice(kappa, samples)
 
 
 def _with_first(traces: Array) -> Array:

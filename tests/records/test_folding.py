@@ -1,3 +1,5 @@
+import tracemalloc
+
 import numpy as np
 import pytest
 from support.images import RICKER, layered
@@ -44,3 +46,29 @@ def test_a_faster_background_is_the_one_modelled_at_that_velocity():
     guess = Reference(slow, RICKER).faster(1.05).records / 1.05**2
     apart = ~np.eye(12, dtype=bool)
     assert np.linalg.norm((guess - fast)[apart]) < 2e-3 * np.linalg.norm(fast[apart])
+
+
+def _one_trace(nt):
+    records, pulse = np.pad(RICKER, (0, nt - len(RICKER))).cumsum()[None, None], pulse_filter(RICKER, 0, nt)
+    return Folding(Reference(records, RICKER), pulse, 2, even_count(pulse, nt, 2))
+
+
+def test_a_long_trace_unfolds_as_well_and_has_an_adjoint():
+    rng, folding = np.random.default_rng(0), _one_trace(3000)
+    echoes = np.convolve(np.pad(rng.standard_normal(2700), (100, 200)), RICKER)[None, None, :3000]
+    samples = folding.fold(echoes)
+    assert np.linalg.norm(folding.unfold(samples) - echoes) < 0.01 * np.linalg.norm(echoes)
+    other = rng.standard_normal(echoes.shape)
+    assert np.vdot(folding.unfold(samples), other) == pytest.approx(
+        np.vdot(samples, folding.unfold_adjoint(other)), rel=1e-8
+    )
+
+
+def test_memory_grows_as_the_length_of_a_trace():
+    peaks = []
+    for nt in (3000, 9000):
+        tracemalloc.start()
+        _one_trace(nt)
+        peaks.append(tracemalloc.get_traced_memory()[1])
+        tracemalloc.stop()
+    assert peaks[1] < 3.5 * peaks[0]
