@@ -3,17 +3,22 @@
 Their classes live in Devito's examples, which are no part of its API. So they are known by their attributes.
 """
 
+import warnings
 from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ..core import InputError, Model, Survey
+from ..core import DataWarning, InputError, Model, Survey
 from ..core.checks import Array, finite_array
+from ..modelling.checks import fine_enough
 
 MS = 1e-3  # Devito counts time in ms, and so speed in km/s.
 _DENSITY = 1000.0
 _NOT_ACOUSTIC = {"vs", "lam", "mu", "epsilon", "delta", "qp", "qs"}
+_NOTABLE_LOSS = (
+    0.05  # Of the amplitude over the record: as much as the transform's own error on good records.
+)
 
 
 def from_devito(
@@ -27,12 +32,12 @@ def from_devito(
     """The model and the survey that a Devito solver, or PyLops' ``AcousticWave2D``, stands for.
 
     `simulate` on them gives the solver's own records, at their scale, as ``(ns, nr, nt)``. Depths count from
-    the model's top. The density is 1000 kg/m³ throughout, as these solvers know no other. A survey has one
-    wavelet, so where the velocity differs between sources Devito's shot is larger by c² over the mean c².
+    the model's top. The density is 1000 kg/m³, over the buoyancy ``b`` if the solver uses one. A survey has
+    one wavelet, so where the medium differs between sources Devito's shot is larger by σc over the mean σc.
 
     Parameters
     ----------
-    solver : AcousticWaveSolver or pylops.waveeqprocessing.AcousticWave2D
+    solver : AcousticWaveSolver, SaIsoAcousticWaveSolver or pylops.waveeqprocessing.AcousticWave2D
         Its ``model`` and ``geometry`` are read.
     sources : array_like, optional
         The position of each shot in m, ``(ns, ndim)`` as in Devito. By default the geometry's sources.
@@ -47,18 +52,43 @@ def from_devito(
     Returns
     -------
     model : Model
-        Without the absorbing layers.
+        Without the absorbing layers. A grid that is too coarse for `simulate` is refined, with a warning.
     survey : Survey
         On the geometry's time axis, in s.
+
+    Raises
+    ------
+    InputError
+        If the model is elastic, anisotropic or viscous, or has edges that a `Model` cannot stand for.
     """
+    converted, survey = experiment(solver, sources, model, src, surface)
+    for doubt in (*loss_doubts(solver), *step_doubts(solver)):
+        warnings.warn(doubt, DataWarning, stacklevel=2)
+    refined = fine_enough(converted, survey)
+    if refined is not converted:
+        warnings.warn(
+            f"The grid of {max(converted.spacing):g} m is too coarse for the wavelet, so its records "
+            f"are dispersed. The model is returned on a grid of {max(refined.spacing):g} m, shaped "
+            f"{refined.shape}. To keep its shape, use a wavelet of lower frequency.",
+            DataWarning,
+            stacklevel=2,
+        )
+    return refined, survey
+
+
+def experiment(
+    solver: Any, sources: ArrayLike | None, model: Any, src: Any, surface: str | None = None
+) -> tuple[Model, Survey]:
+    """`from_devito` on the solver's own grid, and with no warnings."""
     medium, geometry = checked_model(solver, model), solver.geometry
     velocity = _inner(medium, medium.vp) / MS
-    converted = Model(velocity, _DENSITY * velocity, medium.spacing, (*medium.origin[:-1], 0.0))
+    density = 1 / _inner(medium, medium.b) if uses_buoyancy(solver) else 1.0
+    converted = Model(velocity, _DENSITY * density * velocity, medium.spacing, (*medium.origin[:-1], 0.0))
     sensors = positions(solver, geometry.src_positions if sources is None else sources, "sources")
-    # Devito adds the wavelet to one cell of (∂t² / c² − ∇²) p.
+    # Devito adds the wavelet to one cell of (b ∂t² / c² − ∇·b∇) p.
     nodes = np.rint((sensors.T - converted.origin) / converted.spacing).astype(int)
-    speed = velocity[tuple(np.clip(nodes, 0, np.subtract(velocity.shape, 1)).T)]
-    wav = np.mean(speed**2) * np.prod(converted.spacing) * wavelet(solver, src)
+    modulus = (density * velocity**2)[tuple(np.clip(nodes, 0, np.subtract(velocity.shape, 1)).T)]
+    wav = np.mean(modulus) * np.prod(converted.spacing) * wavelet(solver, src)
     survey = Survey(
         sensors,
         MS * float(geometry.dt),
@@ -84,6 +114,9 @@ def checked_model(solver: Any, model: Any) -> Any:
             f"The model has {', '.join(other)}, but the transform is acoustic, isotropic and lossless. Build "
             "the model from vp alone."
         )
+    _check_edges(solver)
+    if uses_buoyancy(solver) and "b" not in medium.physical_parameters:
+        raise InputError("The solver uses a buoyancy b, but the model has none. Build both alike.")
     grids = [(tuple(m.shape), m.spacing, m.origin, m.nbl, bool(m.fs)) for m in (medium, solver.model)]
     if grids[0] != grids[1]:
         mine, theirs = (str(tuple(np.asarray(x).tolist() for x in grid)) for grid in grids)
@@ -92,6 +125,88 @@ def checked_model(solver: Any, model: Any) -> Any:
             "Build both alike."
         )
     return medium
+
+
+def uses_buoyancy(solver: Any) -> bool:
+    """A model may hold a buoyancy that its solver passes over, so the solver's operator is asked."""
+    if "b" not in solver.model.physical_parameters or not hasattr(solver, "op_fwd"):
+        return False
+    return any(parameter.name == "b" for parameter in solver.op_fwd(None).parameters)
+
+
+def fields(solver: Any, medium: Any) -> dict[str, Any]:
+    """The arguments that make the solver run in `medium`.
+
+    The damping stays the solver's: a model that no solver has seen may hold a mask in its place.
+    """
+    arguments = {}
+    for name in ("vp", "b") if uses_buoyancy(solver) else ("vp",):
+        own, given = getattr(solver.model, name), getattr(medium, name)
+        if own.is_Constant and not given.is_Constant:
+            raise InputError(
+                f"The solver has one number for {name}, but the model has an array. Build both alike."
+            )
+        if given.is_Constant and not own.is_Constant:
+            value, given = given.data, own.func(function=None)
+            given.data_with_halo[:] = value
+        arguments[name] = given
+    return arguments
+
+
+def _check_edges(solver: Any) -> None:
+    """Refuse a model whose attributes are not those that its grid was built with, or that has other edges."""
+    model, grid = solver.model, solver.model.grid
+    if grid.distributor.is_parallel:
+        raise InputError(
+            "The model is split between MPI ranks, and no rank holds all of it. Build it with DEVITO_MPI=0."
+        )
+    if bool(model.fs) != ("fsdomain" in grid.subdomains):
+        raise InputError(
+            f"The model has fs={model.fs}, but its grid was built with fs={not model.fs}. Give fs when you "
+            "build the model, and the same to every model that shares its grid."
+        )
+    before, after = np.array(model.padsizes).T
+    shape, corner = before + model.shape + after, model.origin - before * np.array(model.spacing)
+    if tuple(shape) != tuple(grid.shape) or abs((corner - grid.origin) / model.spacing).max() > 0.01:
+        raise InputError(
+            f"The model's shape, origin and nbl stand for {shape.tolist()} nodes from {corner.tolist()} m, "
+            f"but its grid has {np.array(grid.shape).tolist()} from {np.array(grid.origin).tolist()} m. Give "
+            "them when you build the model, and the same to every model that shares its grid."
+        )
+    if not model.nbl:
+        raise InputError("The model has nbl=0, so all its edges reflect. Give it absorbing layers.")
+    if model.fs and uses_buoyancy(solver):
+        raise InputError(
+            f"The model has fs=True, but {type(solver).__name__} has no free surface: its waves return from "
+            "somewhere above the grid. Leave fs out, or use AcousticWaveSolver."
+        )
+
+
+def loss_doubts(solver: Any) -> tuple[str, ...]:
+    """Damping inside the model, where a `Model` has none."""
+    model = solver.model
+    # The self-adjoint solver's damping is a rate. The others' is divided by the square of the slowness.
+    rate = _inner(model, model.damp) * (1 if uses_buoyancy(solver) else _inner(model, model.vp) ** 2)
+    lost = 1 - np.exp(-np.median(rate) * (solver.geometry.tn - solver.geometry.t0) / 2)
+    if lost < _NOTABLE_LOSS:
+        return ()
+    return (
+        f"The solver damps waves inside the model, by {lost:.0%} over the record, and the transform's medium "
+        "is lossless. Expect part of each multiple to stay. Keep the damping to the absorbing layers, as "
+        'bcs="damp" or a large qmax does.',
+    )
+
+
+def step_doubts(solver: Any) -> tuple[str, ...]:
+    """Devito labels a record with the geometry's step, whatever step the solver took."""
+    step, labelled = float(getattr(solver, "dt", solver.geometry.dt)), float(solver.geometry.dt)
+    if np.isclose(step, labelled, rtol=2e-3):  # Devito rounds a step to four digits.
+        return ()
+    return (
+        f"The solver steps at {step:g} ms unless it is given dt, but the geometry is sampled at {labelled:g} "
+        "ms, so its records may not be on the geometry's time axis. Call geometry.resample(solver.dt) before "
+        "you model them.",
+    )
 
 
 def positions(solver: Any, coordinates: ArrayLike, name: str) -> Array:
@@ -119,6 +234,11 @@ def wavelet(solver: Any, src: Any) -> Array:
             "ms. Build it on geometry.time_axis."
         )
     samples = np.array(source.data[:, 0], float)
+    if not np.allclose(np.array(source.data).T, samples, atol=1e-6 * abs(samples).max()):
+        raise InputError(
+            f"The source's {source.npoint} points fire different wavelets, but a survey has one. Give a "
+            "source of one point as src."
+        )
     if not samples.any():
         raise InputError("The source is silent. Give the geometry a src_type, or give the source as src.")
     return samples[: np.flatnonzero(abs(samples) > 1e-7 * abs(samples).max())[-1] + 1]

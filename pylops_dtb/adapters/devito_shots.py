@@ -1,5 +1,6 @@
 """The transform on Devito's own shot records."""
 
+import warnings
 from collections.abc import Iterable
 from dataclasses import replace
 from typing import Any
@@ -10,10 +11,10 @@ from scipy.interpolate import make_interp_spline
 from scipy.signal import butter, sosfiltfilt
 from tqdm import tqdm
 
-from ..core import InputError, Survey
+from ..core import DataWarning, InputError, Model, Survey
 from ..core.checks import Array, finite_array, one_of, real_array
 from ..core.wavelet import band
-from ..modelling.checks import check_experiment
+from ..modelling.checks import check_experiment, fine_enough, grid_doubted_already
 from ..modelling.stencil import floating_point_kept
 from ..operators import DataToBorn
 from ..operators.data_to_born import KEEP
@@ -21,7 +22,21 @@ from ..pipeline import Result, Settings
 from ..pipeline.calibration.direct_wave import gain_on_traces
 from ..records.editing import dead_traces
 from ..records.gains import overall_gain
-from .devito_objects import MS, checked_model, from_devito, positions, wavelet
+from .devito_objects import (
+    MS,
+    checked_model,
+    experiment,
+    fields,
+    loss_doubts,
+    positions,
+    step_doubts,
+    wavelet,
+)
+
+# Of the records' RMS. Two runs of one solver in single precision differ by less, and any echo is larger.
+_SAME_RECORD = 1e-4
+_UNFIT = 0.5  # Next to its source a trace is nearly all direct wave, so this much misfit has another cause.
+_SHARP = 0.05  # A step in ln(impedance), from one node to the next, that reflects as an interface does.
 
 
 def devito_to_born(
@@ -73,32 +88,76 @@ def devito_to_born(
         )
     data, step, spreads = _gathered(shots, geometry)
     fired = _sources(sources, spreads)
-    background, known = from_devito(solver, fired, model=model, src=src)
+    background, known = experiment(solver, fired, model, src)
     listeners = positions(solver, spreads if np.ptp(spreads, axis=0).any() else spreads[0], "receivers")
     nt, samples = data.shape[-1], wavelet(solver, src)
     wav = _resampled(known.wav, geometry.dt, step, int(len(samples) * geometry.dt / step))
     survey = Survey(known.sensors, MS * step, nt, wav, known.surface, receivers=listeners)
-    # Devito says nothing of sensors outside its grid.
-    check_experiment(background, survey, doubts=False)
+    doubts = [*loss_doubts(solver), *(_sharp_doubts(background) if model is None else ())]
+    # The reference shares the records' dispersion, so a coarse grid is no cause for doubt.
+    background = fine_enough(background, survey)
+    check_experiment(background, survey, doubts=False)  # Devito says nothing of sensors outside its grid.
 
     # At the records' own step, if that is stable, the reference has their time dispersion too.
     stable = float(medium.critical_dt * solver.dt / solver.model.critical_dt)
     fine = step if step <= 1.001 * stable else min(float(geometry.dt), stable)
     injected = _resampled(samples, geometry.dt, fine, int(np.ceil((nt - 1) * step / fine)) + 3)
     reference = _resampled(_modelled(solver, medium, fired, spreads, injected, fine), fine, step, nt)
+    misfit, near_misfit = _misfits(data, reference)
+    if misfit < _SAME_RECORD:
+        raise InputError(
+            "The records are those of the background itself, so they hold no echo. The background is the "
+            "solver's own model unless you give model=. Give the smooth model as model=, and records of the "
+            "true one."
+        )
+    if near_misfit > _UNFIT:
+        doubts += step_doubts(solver)
+    for doubt in doubts:
+        warnings.warn(doubt, DataWarning, stacklevel=2)
     if np.array_equal(survey.sensors, survey.receivers):
         options: dict[str, Any] = {"sensors": survey.sensors, "subarray": subarray, "settings": settings}
         result = DataToBorn(reference, survey.dt, wav, surface=survey.surface, **options).transform(data)
     else:
-        dtb = DataToBorn.from_model(
-            background, survey, direct="subtracted", subarray=subarray, settings=settings
-        )
-        result = _from_echoes(dtb, data, reference, 2 / sum(band(wav, 1.0, 0.5)), settings or Settings())
+        with grid_doubted_already():
+            dtb = DataToBorn.from_model(
+                background, survey, direct="subtracted", subarray=subarray, settings=settings
+            )
+            result = _from_echoes(dtb, data, reference, 2 / sum(band(wav, 1.0, 0.5)), settings or Settings())
     records = _resampled(getattr(result, keep), step, geometry.dt, geometry.nt)
     return [
         _points(geometry, "rec", geometry.time_axis, spread, record.T)
         for spread, record in zip(spreads, records, strict=True)
     ]
+
+
+def _misfits(data: Array, reference: Array) -> tuple[float, float]:
+    """The part of a trace that no multiple of its reference explains.
+
+    The first figure is the median over all traces, and the second that over each shot's nearest trace.
+    """
+    misfits, nearest = [], []
+    for shot, modelled in zip(data, reference, strict=True):
+        live = ~dead_traces(shot) & modelled.any(axis=-1)
+        if live.any():
+            heard, known = shot[live].astype(float), modelled[live].astype(float)
+            energy = np.vecdot(known, known)
+            explained = np.vecdot(heard, known) ** 2 / (energy * np.vecdot(heard, heard))
+            misfits.append(np.sqrt(abs(1 - explained)))
+            nearest.append(misfits[-1][energy.argmax()])
+    return (float(np.median(np.concatenate(misfits))), float(np.median(nearest))) if misfits else (1.0, 1.0)
+
+
+def _sharp_doubts(background: Model) -> tuple[str, ...]:
+    """An interface in a background that nobody named: a step down that dwarfs the two next to it."""
+    steps = abs(np.diff(np.log(background.impedance)))
+    sharp = steps[..., 1:-1] - 2 * (steps[..., :-2] + steps[..., 2:])
+    if sharp.max(initial=0) < _SHARP:
+        return ()
+    depth = background.axes[-1][2 + np.unravel_index(sharp.argmax(), sharp.shape)[-1]]
+    return (
+        f"The solver's model has an interface at {depth:g} m, and serves as the background, so that echo is "
+        "taken out with the direct wave. Give the smooth model as model=.",
+    )
 
 
 def _from_echoes(dtb: DataToBorn, data: Array, reference: Array, period: float, settings: Settings) -> Result:
@@ -169,7 +228,7 @@ def _sources(sources: ArrayLike | None, spreads: Array) -> Array:
 
 def _modelled(solver: Any, medium: Any, sources: Array, spreads: Array, wav: Array, step: float) -> Array:
     """The solver's records ``(ns, nr, len(wav) - 1)`` in `medium`, at `step` ms."""
-    geometry, wavefield = solver.geometry, None
+    geometry, wavefield, smooth = solver.geometry, None, fields(solver, medium)
     axis = type(geometry.time_axis)(start=geometry.t0, step=step, num=len(wav))
     src = _points(geometry, "src", axis, sources[:1], wav[:, None])
     rec = _points(geometry, "rec", axis, spreads[0], 0.0)
@@ -177,10 +236,7 @@ def _modelled(solver: Any, medium: Any, sources: Array, spreads: Array, wav: Arr
     for k in tqdm(range(len(sources)), "Reference", delay=2, leave=False, disable=None):
         src.coordinates.data[:], rec.coordinates.data[:] = sources[k], spreads[k]
         with floating_point_kept():
-            # Only vp is taken from `medium`: a model that no solver has seen may hold a mask as its damping.
-            wavefield = solver.forward(src=src, rec=rec, u=wavefield, vp=medium.vp, dt=geometry.dtype(step))[
-                1
-            ]
+            wavefield = solver.forward(src=src, rec=rec, u=wavefield, dt=geometry.dtype(step), **smooth)[1]
         records[k] = rec.data[:-1].T
         wavefield.data_with_halo[:] = 0
     return records

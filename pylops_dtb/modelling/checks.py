@@ -6,6 +6,7 @@ from contextlib import contextmanager
 from contextvars import ContextVar
 
 import numpy as np
+from scipy.ndimage import zoom
 
 from ..core import DataWarning, InputError, Model, Survey
 from ..core.checks import Array, one_of
@@ -14,6 +15,7 @@ from .mesh import slowest
 
 # Grid points to the shortest wavelength. The stencil's phase velocity is 2 % off at 3 and 0.3 % off at 4.
 _REFUSED, _DOUBTED, _ABSURD = 3.0, 4.0, 2500.0
+_ALIASED = 1.0  # With fewer, no solver carries even the middle of a Ricker wavelet's band.
 
 _quiet = ContextVar("quiet", default=False)
 
@@ -104,8 +106,25 @@ def _check_inside(model: Model, positions: Array, name: str) -> None:
     )
 
 
+def fine_enough(model: Model, survey: Survey) -> Model:
+    """`model`, interpolated onto a finer grid if its own would be refused as too coarse for the wavelet."""
+    points = slowest(model, survey) / _highest_frequency(survey) / max(model.spacing)
+    if not _ALIASED <= points < _REFUSED:
+        return model
+    factor = int(np.ceil(_DOUBTED / points))
+    scales = [(factor * (n - 1) + 1) / n for n in model.shape]
+    velocity, impedance = (
+        np.exp(zoom(np.log(x), scales, order=1)) for x in (model.velocity, model.impedance)
+    )
+    return Model(velocity, impedance, np.divide(model.spacing, factor), model.origin)
+
+
+def _highest_frequency(survey: Survey) -> float:
+    return max(band(survey.wav, survey.dt, 0.1)[1], 1e-3 / (survey.nt * survey.dt))
+
+
 def _check_resolution(model: Model, survey: Survey) -> tuple[str, ...]:
-    highest = max(band(survey.wav, survey.dt, 0.1)[1], 1e-3 / (survey.nt * survey.dt))
+    highest = _highest_frequency(survey)
     speed, step = slowest(model, survey), max(model.spacing)
     points = speed / highest / step
     facts = (

@@ -19,7 +19,7 @@ from typing import Any
 import numpy as np
 
 from ..core.checks import Array
-from ..core.errors import SetupError
+from .compiler import host_operator
 from .mesh import DIFFERENCE, RADIUS
 
 # Zeros around the mesh in every array. Twice what the stencil needs, so that rows start on a vector boundary.
@@ -97,22 +97,8 @@ def prepare(ndim: int, dtype: np.dtype) -> Any:
 
 @cache
 def _compiled(ndim: int, dtype: np.dtype) -> Any:
-    advice = (
-        "Install gcc or clang (Debian: apt install gcc; macOS: xcode-select --install), or set CC to one."
-    )
     with floating_point_kept():
-        try:
-            import devito
-            from codepy import CompileError
-        except RuntimeError as error:
-            raise SetupError(f"Modelling needs a C compiler: {error}. {advice}") from error
-        try:
-            with devito.switchconfig(log_level="ERROR", language="C", mpi=False, autopadding=False):
-                operator = devito.Operator(_equations(ndim, dtype.type), name="liouville", opt=_PASSES)
-                operator.cfunction  # noqa: B018  compiles and loads
-        except (CompileError, OSError, RuntimeError) as error:
-            raise SetupError(f"Modelling needs a working C compiler: {error}. {advice}") from error
-    return operator
+        return host_operator(lambda: _equations(ndim, dtype.type), "liouville", _PASSES)
 
 
 def _equations(ndim: int, dtype: type) -> list[Any]:

@@ -259,6 +259,19 @@ def test_a_missing_compiler_is_named(tmp_path):
     assert "Install gcc" in run.stderr
 
 
+def test_gpu_settings_and_an_unusable_cache_change_nothing(tmp_path):
+    job = "Model(2000, [2e6] * 40, 10), Survey([[0.0]], 0.004, 50, ricker(15, 0.004))"
+    script = f"from pylops_dtb import *; print(abs(simulate({job})).max())"
+    for kind in ("jitcache", "codepy"):
+        (tmp_path / f"devito-{kind}-uid{os.getuid()}").touch()
+    gpu = {"DEVITO_PLATFORM": "nvidiaX", "DEVITO_LANGUAGE": "openacc", "DEVITO_ARCH": "nvc"}
+    env = os.environ | gpu | {"TMPDIR": str(tmp_path)}
+    run = subprocess.run([sys.executable, "-c", script], env=env, capture_output=True, text=True, check=True)
+    # In 1-D the direct wave under a rigid top is the integral of the wavelet over c.
+    assert float(run.stdout) == pytest.approx(np.exp(-0.5) / (np.sqrt(2) * np.pi * 15 * 2000), rel=0.02)
+    assert not list(tmp_path.glob("pylops-dtb-*"))
+
+
 def test_ctrl_c_ends_shots_that_would_run_for_minutes():
     announce = """
 import signal
