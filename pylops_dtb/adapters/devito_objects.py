@@ -3,14 +3,14 @@
 Their classes live in Devito's examples, which are no part of its API. So they are known by their attributes.
 """
 
-import warnings
 from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ..core import DataWarning, InputError, Model, Survey
+from ..core import InputError, Model, Survey
 from ..core.checks import Array, finite_array
+from ..core.errors import warn
 from ..modelling.checks import fine_enough
 
 MS = 1e-3  # Devito counts time in ms, and so speed in km/s.
@@ -63,15 +63,13 @@ def from_devito(
     """
     converted, survey = experiment(solver, sources, model, src, surface)
     for doubt in (*loss_doubts(solver), *step_doubts(solver)):
-        warnings.warn(doubt, DataWarning, stacklevel=2)
+        warn(doubt)
     refined = fine_enough(converted, survey)
     if refined is not converted:
-        warnings.warn(
+        warn(
             f"The grid of {max(converted.spacing):g} m is too coarse for the wavelet, so its records "
             f"are dispersed. The model is returned on a grid of {max(refined.spacing):g} m, shaped "
-            f"{refined.shape}. To keep its shape, use a wavelet of lower frequency.",
-            DataWarning,
-            stacklevel=2,
+            f"{refined.shape}. To keep its shape, use a wavelet of lower frequency."
         )
     return refined, survey
 

@@ -1,6 +1,5 @@
 """The transform on Devito's own shot records."""
 
-import warnings
 from collections.abc import Iterable
 from dataclasses import replace
 from typing import Any
@@ -11,8 +10,9 @@ from scipy.interpolate import make_interp_spline
 from scipy.signal import butter, sosfiltfilt
 from tqdm import tqdm
 
-from ..core import DataWarning, InputError, Model, Survey
+from ..core import InputError, Model, Survey
 from ..core.checks import Array, finite_array, one_of, real_array
+from ..core.errors import warn
 from ..core.wavelet import band
 from ..modelling.checks import check_experiment, fine_enough, grid_doubted_already
 from ..modelling.stencil import floating_point_kept
@@ -113,7 +113,7 @@ def devito_to_born(
     if near_misfit > _UNFIT:
         doubts += step_doubts(solver)
     for doubt in doubts:
-        warnings.warn(doubt, DataWarning, stacklevel=2)
+        warn(doubt)
     if np.array_equal(survey.sensors, survey.receivers):
         options: dict[str, Any] = {"sensors": survey.sensors, "subarray": subarray, "settings": settings}
         result = DataToBorn(reference, survey.dt, wav, surface=survey.surface, **options).transform(data)

@@ -1,12 +1,16 @@
 """The acoustic medium."""
 
 from dataclasses import dataclass
+from typing import Self
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .checks import Array, finite_array, frozen
+from .checks import Array, finite_array, frozen, one_of
 from .errors import InputError
+
+_LIGHT, _VACUUM_IMPEDANCE = 299_792_458.0, 376.730_313  # m/s and Ω
+_ABSOLUTE = 1e-3  # Relative values are about 1 or more; those in F/m or H/m lie far below this.
 
 
 @dataclass(frozen=True, init=False, eq=False, repr=False)
@@ -55,6 +59,58 @@ class Model:
         object.__setattr__(self, "velocity", frozen(speed))
         object.__setattr__(self, "impedance", frozen(sigma))
 
+    @classmethod
+    def from_permittivity(
+        cls,
+        permittivity: ArrayLike,
+        spacing: ArrayLike,
+        origin: ArrayLike | None = None,
+        *,
+        permeability: ArrayLike = 1.0,
+        field: str = "electric",
+    ) -> Self:
+        r"""The medium of lossless radar in 1-D or 2-D, where Maxwell's equations are the acoustic ones.
+
+        Parameters
+        ----------
+        permittivity, permeability : array_like
+            Relative to the vacuum's, shaped ``(nz,)`` or ``(nx, nz)``. Either may be one number.
+        spacing, origin
+            As for `Model`, in m. A survey's times stay in s.
+        field : {"electric", "magnetic"}, optional
+            The field that points along y, out of the model's plane, and that takes the pressure's place.
+            Antennas that lie across the line record the electric one.
+
+        Notes
+        -----
+        The velocity is :math:`1/\sqrt{\epsilon\mu}`. The impedance is :math:`\sqrt{\mu/\epsilon}` for the
+        electric field, and its inverse for the magnetic one. A metal plate at z = 0 is a "free" surface for
+        the first, and a "rigid" one for the second. A line current I(t) has the wavelet
+        :math:`s = -\partial_t I / \epsilon`.
+
+        Examples
+        --------
+        >>> sand = Model.from_permittivity([4.0, 4.0, 25.0], spacing=0.01)
+        >>> (sand.velocity * 1e-9).round(3)  # m/ns
+        array([0.15, 0.15, 0.06])
+        """
+        one_of(field, "field", ("electric", "magnetic"))
+        epsilon, mu = _relative(permittivity, "permittivity"), _relative(permeability, "permeability")
+        if epsilon.ndim and mu.ndim and epsilon.shape != mu.shape:
+            raise InputError(f"permittivity has shape {epsilon.shape} but permeability has shape {mu.shape}.")
+        if max(epsilon.ndim, mu.ndim) > 2:
+            raise InputError(
+                "In 3-D an electromagnetic wave is a vector, which a Model cannot carry. Give a section "
+                "(nx, nz), or give DataToBorn records of several components from your own solver."
+            )
+        impedance = _VACUUM_IMPEDANCE * np.sqrt(mu / epsilon)
+        return cls(
+            _LIGHT / np.sqrt(epsilon * mu),
+            impedance if field == "electric" else 1 / impedance,
+            spacing,
+            origin,
+        )
+
     @property
     def shape(self) -> tuple[int, ...]:
         """Grid points along each axis, depth last."""
@@ -80,4 +136,16 @@ def _positive(values: ArrayLike, name: str) -> Array:
     array = finite_array(values, name)
     if array.min() <= 0:
         raise InputError(f"{name} must be positive everywhere, but its least value is {array.min():g}.")
+    return array
+
+
+def _relative(values: ArrayLike, name: str) -> Array:
+    if np.iscomplexobj(values):
+        raise InputError(f"{name} is complex, but a Model is lossless. Give its real part.")
+    array = _positive(values, name).astype(float)
+    if array.min() < _ABSOLUTE:
+        raise InputError(
+            f"{name} must be relative to the vacuum's, but its least value is {array.min():g}. Divide it by "
+            "the vacuum's."
+        )
     return array

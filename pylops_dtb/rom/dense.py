@@ -3,31 +3,106 @@
 from collections.abc import Callable
 
 import numpy as np
+from numpy.typing import ArrayLike
+from scipy.linalg import issymmetric
 
-from ..core.checks import Array
+from ..core.checks import Array, finite_array, whole_number
+from ..core.errors import InputError
 from ..core.memory import require_memory
 from .blocks import Tridiagonal
 from .matrices import compose, symmetric
+from .samples import checked_samples
 from .schur import NotPassiveError
 
 _MATRICES_HELD = 2.5  # at once, with room for the block rows in hand
 
 
-def mass_matrix(samples: Array) -> Array:
-    """PᵀP, the inner products of the first n primary snapshots, from even samples ``(2n, m, m)``."""
+def mass_matrix(samples: ArrayLike) -> Array:
+    r"""The inner products of the first n primary snapshots, from the data alone.
+
+    Parameters
+    ----------
+    samples : array_like
+        Even samples, shaped ``(2n, m, m)``.
+
+    Returns
+    -------
+    numpy.ndarray
+        :math:`P^T P`, shaped ``(mn, mn)``. Its block (i, j) is :math:`(D_{i+j} + D_{|i-j|}) / 2`.
+
+    Examples
+    --------
+    >>> mass_matrix(np.reshape([1, 0.5, 0.2, 0], (4, 1, 1)))
+    array([[1. , 0.5],
+           [0.5, 0.6]])
+    """
     return _block_rows(samples, lambda i, j: [i + j, i - j])
 
 
-def stiffness_matrix(samples: Array) -> Array:
-    """Pᵀ𝒫P, the same inner products with the propagator 𝒫 between the snapshots."""
+def stiffness_matrix(samples: ArrayLike) -> Array:
+    r"""The inner products of `mass_matrix`, with the propagator between the snapshots.
+
+    Parameters
+    ----------
+    samples : array_like
+        Even samples, shaped ``(2n, m, m)``.
+
+    Returns
+    -------
+    numpy.ndarray
+        :math:`P^T \mathcal P P`, shaped ``(mn, mn)``. Its block (i, j) is the mean of the four samples
+        :math:`D_{|i \pm j \pm 1|}`.
+
+    Examples
+    --------
+    >>> stiffness_matrix(np.reshape([1, 0.5, 0.2, 0], (4, 1, 1)))
+    array([[0.5  , 0.6  ],
+           [0.6  , 0.375]])
+    """
     return _block_rows(samples, lambda i, j: [i + j + 1, i + j - 1, i - j + 1, i - j - 1])
 
 
-def block_cholesky(matrix: Array, m: int, rotations: Array | None = None) -> Array:
-    """The block upper triangular R with RᵀR = `matrix`, a mass matrix of m × m blocks.
+def block_cholesky(matrix: ArrayLike, m: int, rotations: ArrayLike | None = None) -> Array:
+    """The block Cholesky factorisation of the paper's Algorithm 4.1.
 
-    Diagonal block k is the orthogonal ``rotations[k]``, Q_k, times a symmetric root. By default Q_k = I.
+    Parameters
+    ----------
+    matrix : array_like
+        Symmetric and positive definite, ``(mn, mn)``, such as a `mass_matrix`.
+    m : int
+        The size of a block.
+    rotations : array_like, optional
+        Orthogonal matrices Q_k, ``(n, m, m)``. By default each is the identity.
+
+    Returns
+    -------
+    numpy.ndarray
+        The block upper triangular R with RᵀR = `matrix`. Its diagonal block k is Q_k times a symmetric root.
+
+    Raises
+    ------
+    InputError
+        If `matrix` is not positive definite, as the mass matrix of noisy samples seldom is without loading.
+
+    Examples
+    --------
+    >>> block_cholesky([[4, 2], [2, 10]], m=1)
+    array([[2., 1.],
+           [0., 3.]])
     """
+    matrix, m = finite_array(matrix, "matrix").astype(float, copy=False), whole_number(m, "m", 1)
+    if matrix.ndim != 2 or matrix.shape[0] != matrix.shape[1] or len(matrix) % m:
+        raise InputError(f"matrix must be square and made of {m} × {m} blocks, not shaped {matrix.shape}.")
+    if not issymmetric(matrix, atol=1e-6 * max(matrix.max(), 0)):
+        raise InputError("matrix must be symmetric. Give the mean of it and its transpose.")
+    if rotations is not None:
+        rotations, shape = finite_array(rotations, "rotations"), (len(matrix) // m, m, m)
+        if rotations.shape != shape or not np.allclose(rotations @ rotations.mT, np.eye(m), atol=1e-6):
+            raise InputError(f"rotations must be orthogonal matrices, shaped {shape}.")
+    return _factorised(matrix, m, rotations)
+
+
+def _factorised(matrix: Array, m: int, rotations: Array | None) -> Array:
     upper = np.zeros_like(matrix)
     for k, start in enumerate(range(0, len(matrix), m)):
         rows = slice(start, start + m)
@@ -42,7 +117,7 @@ def block_cholesky(matrix: Array, m: int, rotations: Array | None = None) -> Arr
 def projected_propagator(samples: Array, rotations: Array | None = None) -> Array:
     """R⁻ᵀ (Pᵀ𝒫P) R⁻¹ in full. Outside its three middle block diagonals there is only rounding error."""
     m = samples.shape[-1]
-    upper = block_cholesky(mass_matrix(samples), m, rotations)
+    upper = _factorised(mass_matrix(samples), m, rotations)
     return _solve_transposed(upper, _solve_transposed(upper, stiffness_matrix(samples), m).T, m)
 
 
@@ -66,9 +141,11 @@ def positive_root(block: Array, sample: int) -> Array:
     return compose(np.sqrt(values), vectors)
 
 
-def _block_rows(samples: Array, lags: Callable[[int, Array], list[Array]]) -> Array:
+def _block_rows(values: ArrayLike, lags: Callable[[int, Array], list[Array]]) -> Array:
     """The matrix whose block (i, j) is the mean of the samples at `lags`, with D_(−k) = D_k."""
+    samples = checked_samples(values, "samples")
     n, m = len(samples) // 2, samples.shape[-1]
+    require_memory(8.0 * (n * m) ** 2, f"A full matrix of order {n * m}", "Use fewer samples.")
     matrix = np.empty((n, m, n, m))
     for i in range(n):
         matrix[i] = samples[np.abs(lags(i, np.arange(n)))].mean(axis=0).swapaxes(0, 1)

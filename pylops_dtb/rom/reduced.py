@@ -1,15 +1,18 @@
 """The reduced order model as an object."""
 
+from functools import cached_property
+
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ..core.checks import Array, one_of, positive_number
+from ..core.checks import Array, frozen, one_of, positive_number
 from ..core.errors import InputError
 from ..core.memory import require_memory
 from .blocks import chebyshev_waves
 from .dense import dense_propagator, positive_root
 from .factor import Stieltjes, chain_rule, cholesky_factor, lanczos_factor, propagator_of
 from .geronimus import schur_propagator
+from .linearisation import Layers, find_layers
 from .matrices import symmetric
 from .samples import METHODS, checked_loading, checked_samples, loaded
 
@@ -38,6 +41,8 @@ class ROM:
     ----------
     n, m : int
         The number of blocks, and their size.
+    D : numpy.ndarray
+        The even samples that the model matches, ``(2n, m, m)``: symmetric, and with their loading.
 
     Raises
     ------
@@ -53,6 +58,15 @@ class ROM:
               \tilde{\mathcal P} = I - \frac{\tau^2}{2} \tilde L \tilde L^T, \qquad j < 2n.
 
     Only blocks are stored. The matrices of order mn are put together when they are asked for.
+
+    Examples
+    --------
+    One echo of 0.3 after four steps, with its multiples under a rigid top, is one reflection coefficient.
+
+    >>> D = np.zeros((10, 1, 1))
+    >>> D[::4, 0, 0] = 1, 0.3, 0.3**2
+    >>> abs(ROM(D).K).round(3).ravel()
+    array([0. , 0. , 0. , 0.3, 0. , 0. , 0. , 0. , 0. ])
     """
 
     def __init__(
@@ -71,7 +85,7 @@ class ROM:
             raise InputError(f"A ROM matches 2n samples, but there are {len(samples)}. Drop the last one.")
         self.tau, self.gauge = positive_number(tau, "tau"), gauge
         self.n, self.m = len(samples) // 2, samples.shape[-1]
-        samples = loaded(samples, checked_loading(loading), samples)
+        self.D = samples = frozen(loaded(samples, checked_loading(loading), samples))
         propagator = dense_propagator(samples) if method == "paper" else schur_propagator(samples)
         # The factor exists if no eigenvalue is above 1. A passive medium has none below −1 either.
         cholesky_factor(propagator.affine(-1.0), self.tau)
@@ -108,8 +122,25 @@ class ROM:
         """The coefficients γ̂_j, ``(n, m, m)``: the same for the orthogonalised primary snapshots."""
         return Stieltjes.of(self._factor, self._root).gamma_hat
 
+    @property
+    def K(self) -> Array:
+        """The reflection coefficients, ``(2n − 1, m, m)``. Entry k is the layer at two-way time (k + 1) τ.
+
+        They are symmetric, have norms under 1, and depend on neither the route nor the gauge.
+        """
+        return frozen(self._layers.coefficients)
+
+    @property
+    def kappa(self) -> Array:
+        """κ = artanh K, ``(2n − 1, m, m)``. It is nearly linear in ln σ. The transform linearises in it."""
+        return frozen(self._layers.kappa)
+
+    @cached_property
+    def _layers(self) -> Layers:
+        return find_layers(self.D, 0.0)
+
     def samples(self) -> Array:
-        """The 2n even samples that the model predicts: those that it was built from, with their loading."""
+        """The 2n even samples that the model predicts. They equal `D`, but for rounding."""
         return symmetric(self._root @ self._top_blocks())
 
     def snapshots(self) -> tuple[Array, Array]:

@@ -3,12 +3,12 @@
 import numpy as np
 import pytest
 from numpy.testing import assert_allclose
-from scipy.linalg import block_diag, eigh, sqrtm
+from scipy.linalg import block_diag, eigh, solve_toeplitz, sqrtm, tanhm
 from support.schrodinger import random_waves
 
 from pylops_dtb import InputError
-from pylops_dtb.rom import ROM, data_to_born
-from pylops_dtb.rom.dense import block_cholesky, mass_matrix, projected_propagator, stiffness_matrix
+from pylops_dtb.rom import ROM, block_cholesky, data_to_born, mass_matrix, stiffness_matrix
+from pylops_dtb.rom.dense import projected_propagator
 from pylops_dtb.rom.factor import Stieltjes
 
 N, M, TAU = 8, 3, 0.5
@@ -189,3 +189,26 @@ def test_a_size_beyond_memory_is_refused_with_a_pointer_to_the_fast_route():
 def test_bad_input_is_refused(call, message):
     with pytest.raises(InputError, match=message):
         call()
+
+
+@pytest.mark.parametrize("method", ["schur", "paper"])
+def test_reflection_coefficients_are_the_partial_autocorrelations(method):
+    trace = D0[:, :1, :1]
+    rom, lags = ROM(trace, method=method), trace.ravel()
+    close([solve_toeplitz(lags[:k], lags[1 : k + 1])[-1] for k in range(1, len(lags))], rom.K.ravel())
+    array = ROM(D0, method=method, loading=0.01)
+    close([tanhm(kappa) for kappa in array.kappa], array.K)
+    close(array.samples(), array.D)
+
+
+def test_the_public_matrices_check_their_input():
+    mass = mass_matrix(D0)
+    for message, call in {
+        "time first": lambda: mass_matrix(D0[:, 0, 0]),
+        "blocks": lambda: block_cholesky(mass[1:, 1:], M),
+        "symmetric": lambda: block_cholesky(np.triu(mass), M),
+        "orthogonal": lambda: block_cholesky(mass, M, np.ones((len(mass) // M, M, M))),
+        "not positive definite": lambda: block_cholesky(-mass, M),
+    }.items():
+        with pytest.raises(InputError, match=message):
+            call()
