@@ -6,6 +6,7 @@ from pathlib import Path
 
 from ..core.checks import SURFACES
 from ..io.headers import MOVABLE
+from ..io.samples import NAMES
 
 Group = argparse._ActionsContainer
 
@@ -56,6 +57,7 @@ def add_reading(parser: argparse.ArgumentParser) -> None:
     add("--source-depth", type=number, metavar="M", help="in m below the surface")
     add("--receiver-depth", type=number, metavar="M", help="in m below the surface")
     add("--units", choices=("m", "ft"), help="of the lengths in SEG-Y and SU headers")
+    add("--sample-format", choices=tuple(NAMES), help="of a SEG-Y file whose format code is wrong")
     add("--pitch", type=positive, metavar="M", help="distance in m between the sensors of a .npy array")
     add(
         "--shot-interval",

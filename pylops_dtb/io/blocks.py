@@ -1,28 +1,28 @@
 """A run of equal traces, each a header and its samples: the body of a SEG-Y or SU file.
 
-It is mapped with NumPy, and segyio only names the header words. segyio 1.9 misreads unnormalised IBM floats
+It is read with NumPy, and segyio only names the header words. segyio 1.9 misreads unnormalised IBM floats
 and an unknown count of text headers, refuses header extensions, and must be told the byte order.
 """
 
 import shutil
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from pathlib import Path
 
 import numpy as np
 
 from ..core.checks import Array
-from ..core.errors import InputError
-from ..core.mapped import release
+from ..core.errors import InputError, warn
 from ..core.memory import require_memory
 from . import headers as words
-from .files import read_bytes
+from .files import Reader, content_end, read_bytes
 from .headers import Headers, Place
-from .samples import decode, encode, is_float, width
+from .samples import KINDS, decode, describe, encode, is_float, likelier_format, width
 from .traces import Rows, Traces, batches
 
 _PROBED = 256  # Traces whose headers are looked at to tell a layout, so that a refusal is quick.
+_MOST_PADDING = 2**16  # Bytes. No tape or disk block is longer, so more blanks than this are lost traces.
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -33,6 +33,7 @@ class Overrides:
     t0: float | None
     feet: bool | None
     places: Mapping[str, Place]
+    kind: str | None = None
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)
@@ -46,6 +47,7 @@ class Blocks:
     kind: str
     order: str
     header_size: int = 240
+    fixed: bool = False  # Whether the file vouches for one length, whatever the trace headers say.
 
     @property
     def stride(self) -> int:
@@ -57,8 +59,16 @@ class Blocks:
         return (self.end - self.start) // self.stride, self.nt
 
     @cached_property
-    def _bytes(self) -> Array:
-        return np.asarray(np.memmap(self.path, np.uint8, "r", self.start, (self.shape[0], self.stride)))
+    def _reader(self) -> Reader:
+        return Reader(self.path)
+
+    def unpadded(self) -> "Blocks":
+        """The same layout, less the padding that some writers add to fill their last block."""
+        filled = content_end(self.path, self.end)
+        count = -((self.start - filled) // self.stride)
+        if not any(read_bytes(self.path, self.start, self.header_size)):
+            count = max(count, self.shape[0])  # With no headers, a silent trace cannot be told from padding.
+        return replace(self, end=self.start + count * self.stride) if 0 < count <= self.shape[0] else self
 
     def stated_lengths(self) -> Array:
         """The number of samples that each of the first few headers states."""
@@ -68,7 +78,7 @@ class Blocks:
     def fault(self) -> str:
         """Why the file does not have this layout, or nothing if it does."""
         count, rest = divmod(self.end - self.start, self.stride)
-        if uneven := _uneven(self.stated_lengths(), sure=not rest):
+        if (rest or not self.fixed) and (uneven := _uneven(self.stated_lengths(), sure=not rest)):
             return uneven
         if not count:
             return (
@@ -86,9 +96,22 @@ class Blocks:
         return decode(self._copy(numbers, slice(self.header_size, None)), self.kind, self.order)
 
     def _copy(self, numbers: Array, part: slice) -> Array:
-        raw = self._bytes[numbers, part]
-        release(self._bytes)
-        return raw
+        wanted, which = np.unique(self._checked(numbers), return_inverse=True)
+        raw = np.empty((len(wanted), self.stride), np.uint8)
+        breaks = np.flatnonzero(np.diff(wanted) > 1) + 1
+        for run, rows in zip(np.split(wanted, breaks), np.split(raw, breaks), strict=True):
+            if len(run):
+                self._reader.fill(rows.data, self.start + int(run[0]) * self.stride)
+        return raw[which, part]
+
+    def _checked(self, numbers: Array) -> Array:
+        """Trace numbers from 0 on, for any index that NumPy takes."""
+        count = self.shape[0]
+        if numbers.dtype.kind == "b":
+            return np.arange(count)[numbers]
+        if numbers.size and not -count <= numbers.min() <= numbers.max() < count:
+            raise IndexError(f"{self.path} has {count} traces, numbered from 0.")
+        return numbers % count
 
     def save(self, path: Path, rows: Rows) -> None:
         kind = self.kind if is_float(self.kind) else "f4"
@@ -100,9 +123,30 @@ class Blocks:
                 new.write(np.hstack([self._copy(numbers, slice(self.header_size)), body]).data)
             old.seek(self.end)
             shutil.copyfileobj(old, new)
-            if kind != self.kind:  # Only SEG-Y stores integers, and this is its format code.
+            if self.start:  # SEG-Y's format code, which may have been another or a wrong one.
                 new.seek(3224)
-                new.write(np.array(5, f"{self.order}i2").tobytes())
+                code = next(code for code, name in KINDS.items() if name == kind)
+                new.write(np.array(code, f"{self.order}i2").tobytes())
+
+    def doubt_format(self) -> None:
+        """Warn of 32-bit floats that look like the other kind."""
+        if self.kind not in ("ibm4", "f4"):
+            return
+        some = np.linspace(0, self.shape[0] - 1, max(2**16 // self.nt, 1)).astype(int)
+        if other := likelier_format(self._copy(some, slice(self.header_size, None)), self.kind, self.order):
+            warn(
+                f"{self.path} is read as {describe(self.kind, self.order)}, as bytes 3225–3226 say, but its "
+                f"samples look like {other.upper()} floats. If so, they are distorted: name the format "
+                f"(--sample-format {other})."
+            )
+
+    def doubt_padding(self, end: int) -> None:
+        """Warn if the blanks between the last trace and `end` are too many for padding."""
+        if end - self.end > _MOST_PADDING:
+            warn(
+                f"{self.path} ends in {end - self.end} blank bytes after trace {self.shape[0]}. It may have "
+                "been copied only in part."
+            )
 
     def traces(
         self, format: str, encoding: str, given: Overrides, feet: bool = False, interval: float = 0.0
@@ -115,7 +159,7 @@ class Blocks:
         for numbers in batches(self.shape):
             raw[numbers] = self._copy(numbers, slice(self.header_size))
         headers = Headers(raw, self.order, unit, given.places)
-        if uneven := _uneven(headers["ns"], sure=True):
+        if not self.fixed and (uneven := _uneven(headers["ns"], sure=True)):
             raise InputError(f"{self.path} {uneven}.")
         live = words.live_traces(headers)
         # A wavelet may come in a trace that is marked as a gun's signature, and it still has a clock.
@@ -141,12 +185,13 @@ class Blocks:
 
 def _uneven(lengths: Array, sure: bool) -> str:
     """The first trace whose header states another length. A zero is unset, if the layout is `sure`."""
-    odd = np.flatnonzero((lengths != lengths[:1]) & ((lengths != 0) | (not sure)))
+    counted = np.flatnonzero((lengths != 0) | (not sure))
+    odd = counted[lengths[counted] != lengths[counted[:1]]]
     if not len(odd):
         return ""
     return (
         f"has traces of different lengths, or is damaged: trace {odd[0] + 1} states {lengths[odd[0]]} "
-        f"samples and the first {lengths[0]}. All must have one length"
+        f"samples and the first {lengths[counted[0]]}. All must have one length"
     )
 
 

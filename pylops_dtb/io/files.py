@@ -4,11 +4,17 @@ import os
 import secrets
 import shutil
 import stat
+import threading
+import weakref
+import zlib
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
+from dataclasses import dataclass
 from pathlib import Path
 
 from ..core.errors import InputError, SetupError
+
+_MARKED = 2**13  # Bytes at each end of a file that go into its stamp.
 
 PathLike = str | os.PathLike[str]
 
@@ -34,6 +40,67 @@ def read_bytes(path: Path, start: int, count: int) -> bytes:
     with path.open("rb") as file:
         file.seek(start)
         return file.read(count)
+
+
+@dataclass(frozen=True)
+class Stamp:
+    """What tells that a file is still the one that was opened."""
+
+    path: Path
+    mark: tuple[int, ...]
+
+    @classmethod
+    def of(cls, path: Path) -> "Stamp":
+        """The file's stamp as it is now. Its ends count too, since some file systems keep coarse times."""
+        status = path.stat()
+        ends = (read_bytes(path, start, _MARKED) for start in (0, max(status.st_size - _MARKED, 0)))
+        return cls(path.absolute(), (status.st_size, status.st_mtime_ns, *map(zlib.crc32, ends)))
+
+    def check(self) -> None:
+        """Refuse to go on with a file that has changed. One that is gone is still open, and has not."""
+        if self.path.exists() and Stamp.of(self.path) != self:
+            raise _changed(self.path)
+
+
+class Reader:
+    """A file that stays open. It is read and not mapped, since a map that is cut short kills the process."""
+
+    def __init__(self, path: Path) -> None:
+        self._path, self._file, self._lock = path, path.open("rb", buffering=0), threading.Lock()
+        weakref.finalize(self, self._file.close)
+
+    def fill(self, buffer: memoryview, start: int) -> None:
+        """Fill `buffer` with the bytes from `start` on."""
+        rest = buffer.cast("B")
+        while len(rest):
+            if not (count := self._read(rest, start)):
+                raise _changed(self._path)
+            rest, start = rest[count:], start + count
+
+    def _read(self, buffer: memoryview, start: int) -> int:
+        if hasattr(os, "preadv"):  # Forked processes share a file's position, which this does not use.
+            return os.preadv(self._file.fileno(), [buffer], start)
+        with self._lock:
+            self._file.seek(start)
+            return self._file.readinto(buffer)
+
+    def __reduce__(self) -> tuple[type, tuple[Path]]:
+        return Reader, (self._path,)
+
+
+def _changed(path: Path) -> InputError:
+    return InputError(f"{path} changed after it was opened. Run again once nothing writes to it.")
+
+
+def content_end(path: Path, end: int) -> int:
+    """Where the bytes before `end` stop, less any padding of zeros, blanks or end-of-file marks."""
+    filler = read_bytes(path, max(end - 1, 0), 1)
+    while end and filler in b"\0 \x40\x1a\xff":
+        first = max(end - 2**16, 0)
+        end = first + len(read_bytes(path, first, end - first).rstrip(filler))
+        if end > first:
+            break
+    return end
 
 
 @contextmanager

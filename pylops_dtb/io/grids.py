@@ -9,6 +9,7 @@ import numpy as np
 from ..core.checks import Array
 from ..core.errors import InputError, warn
 from ..core.memory import require_memory
+from . import su
 from .headers import Headers
 from .line import Line
 from .records import read
@@ -53,13 +54,21 @@ def read_raw(path: Path, shape: tuple[int, ...]) -> Grid:
     return bare(values.reshape(shape))
 
 
-def read_section(path: Path, line: Line | None) -> Grid:
-    """A SEG-Y or SU file with one trace for each x. Its sample interval is in thousandths of a unit."""
-    traces = read(path)
+def read_section(path: Path, format: str, line: Line | None) -> Grid:
+    """A SEG-Y or SU file with one trace for each x. Its sample interval is in thousandths of a unit.
+
+    SU's own words for the grid come first, where they are set.
+    """
+    d1, f1, d2, f2 = su.axes(path) if format == "SU" else (0.0,) * 4
+    # A d1 of 0.1 or less may be in km, or a time that was copied from dt.
+    in_metres = d1 > 0.1
+    traces = read(path, dt=d1 / 1e3 if in_metres else None, t0=f1 / 1e3 if f1 else None)
     headers = traces.headers
     assert isinstance(headers, Headers)
     # Some writers put whole metres where the others put thousandths, so a small number is not trusted.
     dz = headers.unit * traces.dt * 1e3 if traces.dt and traces.dt > 100e-6 else np.nan
+    if d1 and not in_metres and abs(d1 * 1e6 - headers["dt"][0]) >= 1:
+        dz = np.nan
     top, values = headers.unit * traces.t0 * 1e3, traces.samples
     if len(values) == 1:
         return Grid(values[0], (dz,), (top,), headers.unit)
@@ -68,7 +77,7 @@ def read_section(path: Path, line: Line | None) -> Grid:
         if np.ptp(points, axis=1).any():
             break
     else:
-        return Grid(values, (np.nan, dz), (0.0, top), headers.unit)
+        return Grid(values, (d2 or np.nan, dz), (f2, top), headers.unit)
     own = Line.through(points)
     # Projected on a line that it does not follow, the model would shrink. It then has no place on that line.
     follows = line is None or abs(np.dot(line.direction, own.direction)) > _PARALLEL

@@ -111,7 +111,7 @@ def _properties(
     if format == "npy":
         return {name: bare(npy.load(path))}
     if format in ("SEG-Y", "SU"):
-        return {name: read_section(path, line)}
+        return {name: read_section(path, format, line)}
     if format == UNKNOWN:
         raise InputError(
             f"{path} has no header that is known. If it holds raw floats, {path.stat().st_size // 4} of 32 "

@@ -116,6 +116,11 @@ def plan_image(path: PathLike, model: Model, line: Line | None) -> tuple[str, Wo
     words = _scaled(plan, "scalco", 0.1 * model.spacing[0]) | {"cdp": np.arange(points.shape[1]) + 1}
     if model.ndim == 3 and format == "SEG-Y":
         words["iline"], words["xline"] = np.indices(model.shape[:2]).reshape(2, -1) + 1
+    if format == "SU":
+        # SU's depth traces, with d1, f1, d2 and f2: floats in the bytes that SEG-Y names otherwise.
+        across = (model.spacing[0], model.origin[0]) if model.ndim == 2 else (0, 0)
+        grid = np.array([model.spacing[-1], model.origin[-1], *across], "f4").view("i4").tolist()
+        words |= {"trid": 130, **dict(zip(("cdpx", "cdpy", "iline", "xline"), grid, strict=True))}
     return format, words | _clock(format, model.shape[-1], model.spacing[-1] * 1e3, model.origin[-1])
 
 

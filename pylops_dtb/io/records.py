@@ -1,6 +1,7 @@
 """Reading and writing records, in any of the formats."""
 
 from collections.abc import Mapping
+from dataclasses import replace
 from pathlib import Path
 
 from numpy.typing import ArrayLike
@@ -10,8 +11,9 @@ from ..core.errors import InputError
 from . import brain, npy, segy, su
 from .blocks import Overrides
 from .detect import detect
-from .files import PathLike, atomic, input_path
+from .files import PathLike, Stamp, atomic, input_path
 from .headers import checked_places
+from .samples import named_kind
 from .traces import Rows, Traces
 
 _READERS = {"SEG-Y": segy.read, "SU": su.read, "npy": npy.read_npy, "npz": npy.read_npz, "BRAIN": brain.read}
@@ -25,6 +27,7 @@ def read(
     t0: float | None = None,
     feet: bool | None = None,
     headers: Mapping[str, int | str] | None = None,
+    sample_format: str | None = None,
 ) -> Traces:
     """Read SEG-Y, SU, NumPy or BRAIN records. The content tells the format, not the name.
 
@@ -39,6 +42,9 @@ def read(
     headers : mapping, optional
         Trace header words that are not in their standard place, such as ``{"sx": 181, "gx": "185:f4",
         "gdepth": "gelev", "scalco": "none"}``. Bytes count from 1.
+    sample_format : str, optional
+        How a SEG-Y file stores its samples, in place of its format code: ``"ibm"``, ``"ieee"``,
+        ``"ieee64"``, ``"int8"``, ``"int16"``, ``"int24"`` or ``"int32"``.
 
     Returns
     -------
@@ -55,12 +61,15 @@ def read(
         t0=None if t0 is None else finite_number(t0, "t0"),
         feet=feet,
         places=checked_places(headers),
+        kind=None if sample_format is None else named_kind(sample_format),
     )
     file = input_path(path)
-    format = detect(file)
+    stamp, format = Stamp.of(file), detect(file)
+    if given.kind and format != "SEG-Y":
+        raise InputError(f"A sample format can be named only for SEG-Y, but {file} is {format}.")
     if format not in _READERS:
         raise InputError(f"{file} is {format}. Records are read from SEG-Y, SU, NumPy and BRAIN files.")
-    return _READERS[format](file, given)
+    return replace(_READERS[format](file, given), stamp=stamp)
 
 
 def write(path: PathLike, samples: ArrayLike, *, like: Traces, force: bool = False) -> None:
@@ -89,7 +98,9 @@ def write_rows(path: PathLike, rows: Rows, like: Traces, force: bool) -> None:
     """`write`, asking for a few traces at a time."""
     check_suffix(path, like)
     with atomic(path, [like.path], force) as draft:
+        like.check_unchanged()
         like.store.save(draft, rows)
+        like.check_unchanged()
 
 
 def check_suffix(path: PathLike, like: Traces) -> None:

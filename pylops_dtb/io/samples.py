@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from ..core.checks import Array
+from ..core.checks import Array, one_of
 from ..core.errors import InputError
 from .traces import float_type
 
@@ -12,6 +12,37 @@ KINDS = {
     **{8: "i1", 3: "i2", 7: "i3", 2: "i4", 9: "i8"},
     **{16: "u1", 11: "u2", 15: "u3", 10: "u4", 12: "u8"},
 }
+NAMES = {
+    **{"ibm": "ibm4", "ieee": "f4", "ieee64": "f8"},
+    **{"int8": "i1", "int16": "i2", "int24": "i3", "int32": "i4"},
+}
+
+# How often the fraction of an IBM float starts with each hexadecimal digit, by Benford's law, and how often
+# the same four bits of an IEEE float do: they are the exponent's last bit and the mantissa's first three.
+_IBM_DIGITS = np.log2(1 + 1 / np.arange(1, 16)) / 4
+_IEEE_DIGITS = np.tile(np.log2(1 + 1 / np.arange(8, 16)) / 2, 2)
+_SURE = 20.0  # Logarithm of the odds at which the samples are believed against the header.
+
+
+def named_kind(name: str) -> str:
+    """The kind for a user's name of a sample format."""
+    one_of(name, "sample_format", tuple(NAMES))
+    return NAMES[name]
+
+
+def likelier_format(raw: Array, kind: str, order: str) -> str | None:
+    """``"ieee"`` or ``"ibm"``, if rows of bytes that are said to be of the other format look like it."""
+    words = np.ascontiguousarray(raw).view(f"{order}u4")
+    words = np.unique(words[words << 8 != 0])
+    counts = np.bincount(words >> 20 & 15, minlength=16)
+    # IBM floats may be unnormalised, with a first digit of 0, but seldom are.
+    zeros = np.clip(counts[0] / max(len(words), 1), 1e-9, 1 - 1e-9)
+    odds = counts @ np.log(_IEEE_DIGITS / np.r_[zeros, (1 - zeros) * _IBM_DIGITS])
+    if kind == "ibm4":
+        return "ieee" if counts[0] and odds > 0 else None
+    # Values of one sign, such as velocities, span too little for the law to hold.
+    oscillates = len(np.unique(words >> 31)) == 2
+    return "ibm" if oscillates and not counts[0] and counts[1:].all() and odds < -_SURE else None
 
 
 def width(kind: str) -> int:

@@ -8,7 +8,7 @@ from pathlib import Path
 from ..core.errors import InputError
 from .blocks import Blocks, Overrides
 from .files import read_bytes
-from .samples import KINDS, describe
+from .samples import KINDS, describe, width
 from .traces import Traces
 
 _PAGE = 3200  # Bytes in a text header.
@@ -26,6 +26,11 @@ class _Binary:
     def word(self, byte: int, kind: str) -> int:
         return struct.unpack_from(self.order + kind, self.raw, byte - 1)[0]
 
+    def optional(self, byte: int, kind: str) -> int:
+        """A word that a writer may leave unset, as zeros or as ASCII or EBCDIC blanks."""
+        held = set(self.raw[byte - 1 : byte - 1 + struct.calcsize(kind)])
+        return 0 if held in ({0x20}, {0x40}) else self.word(byte, kind)
+
     @property
     def revision(self) -> int:
         # The two bytes were one word until revision 2, so writers put them either way round.
@@ -34,7 +39,13 @@ class _Binary:
 
     def recent(self, byte: int, kind: str) -> int:
         """A word that came with revision 2. Older files may hold anything there."""
-        return self.word(byte, kind) if self.revision == 2 else 0
+        return self.optional(byte, kind) if self.revision == 2 and not self.has_junk else 0
+
+    @property
+    def has_junk(self) -> bool:
+        """Whether the later words were left unset. Junk may spell a revision, but not its byte order too."""
+        constant = self.word(3297, "I")
+        return constant != 0x01020304 and (constant != 0 or any(self.raw[3532:3600]))
 
     @property
     def extensions(self) -> int:
@@ -44,7 +55,11 @@ class _Binary:
     @property
     def interval(self) -> float:
         precise = self.recent(3273, "d")
-        return precise if 0 < precise < 1e12 else max(self.word(3217, "h"), 0)
+        if 1e-6 < precise < 1e12:
+            return precise
+        # The word is unsigned, but 61536 is a negative 4000 and no interval.
+        whole = self.optional(3217, "H")
+        return 0 if whole >= 2**15 and whole % 50 and not (2**16 - whole) % 50 else whole
 
 
 def byte_order(head: bytes) -> str | None:
@@ -61,8 +76,10 @@ def has_text_header(head: bytes) -> bool:
 
 def read(path: Path, given: Overrides) -> Traces:
     """The traces of a SEG-Y file."""
-    binary = _binary_header(path)
-    blocks = _layout(path, binary)
+    binary = _binary_header(path, given.kind)
+    blocks = _layout(path, binary, given.kind or KINDS[binary.word(3225, "H")])
+    if given.kind is None:
+        blocks.doubt_format()
     encoding = f"revision {binary.revision}, {describe(blocks.kind, blocks.order)}"
     return blocks.traces("SEG-Y", encoding, given, binary.word(3255, "h") == 2, binary.interval)
 
@@ -87,28 +104,33 @@ def file_header(nt: int, interval: float, per_shot: int, lines: list[str]) -> by
     return bytes(head)
 
 
-def _binary_header(path: Path) -> _Binary:
+def _binary_header(path: Path, kind: str | None) -> _Binary:
     head = read_bytes(path, 0, 3600)
     if len(head) < 3600:
         raise InputError(f"{path} is cut short: it has {len(head)} bytes, and SEG-Y's headers take 3600.")
     order = byte_order(head)
+    if order is None and kind is not None:
+        # With no format code to tell the order, the length of a trace does: the wrong way it seldom fits.
+        size = path.stat().st_size - 3600
+        order = min("><", key=lambda o: bool(size % (240 + width(kind) * _Binary(head, o).word(3221, "H"))))
     if order is None:
         raise InputError(
             f"{path} starts like SEG-Y, but its sample format (bytes 3225–3226) is "
-            f"{_Binary(head, '>').word(3225, 'H')}, which the standard does not define."
+            f"{_Binary(head, '>').word(3225, 'H')}, which the standard does not define. Name the format "
+            "(--sample-format)."
         )
     binary = _Binary(head, order)
-    if binary.word(3225, "H") == 4:
+    if binary.word(3225, "H") == 4 and kind is None:
         raise InputError(f"{path} has obsolete fixed-point samples with gain (format 4). Save it as floats.")
     if head[3296:3300] in (b"\2\1\4\3", b"\3\4\1\2"):
         raise InputError(f"{path} has its bytes swapped in pairs. Save it as big-endian or little-endian.")
     return binary
 
 
-def _layout(path: Path, binary: _Binary) -> Blocks:
+def _layout(path: Path, binary: _Binary, kind: str) -> Blocks:
     """The first layout that the headers allow and that the file bears out."""
     size, stated = path.stat().st_size, binary.recent(3513, "Q")
-    trailers = binary.recent(3529, "i")
+    trailers, length = binary.recent(3529, "i"), binary.recent(3269, "I") or binary.word(3221, "H")
     end, faults = size - _PAGE * max(trailers, 0), []
     for start in _starts(path, binary):
         if start >= end:
@@ -116,18 +138,19 @@ def _layout(path: Path, binary: _Binary) -> Blocks:
             continue
         fitting = []
         own = _Binary(read_bytes(path, start, 240).ljust(240, b"\0"), binary.order).word(115, "H")
-        for nt in filter(None, dict.fromkeys((binary.recent(3269, "I") or binary.word(3221, "H"), own))):
+        for nt in filter(None, dict.fromkeys((length, own))):
             blocks = Blocks(
                 path=path,
                 start=start,
                 end=end,
                 nt=nt,
-                kind=KINDS[binary.word(3225, "H")],
+                kind=kind,
                 order=binary.order,
                 header_size=240 * (1 + binary.extensions),
-            )
+                fixed=binary.word(3503, "H") == 1 and nt == length,
+            ).unpadded()
             if stated and trailers < 0:
-                blocks = replace(blocks, end=min(end, start + stated * blocks.stride))
+                blocks = replace(blocks, end=min(blocks.end, start + stated * blocks.stride))
             fault = blocks.fault()
             if not fault and blocks.shape[0] < stated:
                 fault = f"is cut short: it states {stated} traces, but holds {blocks.shape[0]}"
@@ -137,7 +160,10 @@ def _layout(path: Path, binary: _Binary) -> Blocks:
                 fitting.append(blocks)
         if fitting:
             # A wrong length may fit too, by taking several traces for one. It then meets fewer headers.
-            return max(fitting, key=lambda blocks: own and int((blocks.stated_lengths() == own).sum()))
+            best = max(fitting, key=lambda blocks: own and int((blocks.stated_lengths() == own).sum()))
+            if trailers >= 0:
+                best.doubt_padding(end)
+            return best
     raise InputError(f"{path} {faults[0] if faults else 'states no number of samples in any header'}.")
 
 
@@ -145,11 +171,13 @@ def _starts(path: Path, binary: _Binary) -> list[int]:
     """Where the first trace may be."""
     if (offset := binary.recent(3521, "Q")) >= 3600:
         return [offset]
-    pages = binary.word(3505, "h")
+    pages = binary.optional(3505, "h")
     if pages == -1:
         pages = _count_pages(path) or -1
-    # In revision 0 the count's bytes are free, yet some writers use them.
-    counts = [pages] * (pages >= 0) + [0] * (binary.revision == 0 and pages != 0)
+    counts = [pages] if pages >= 0 else []
+    # In revision 0 the count's bytes are free, yet some writers use them. Others leave junk there in any.
+    if pages and (binary.revision == 0 or binary.has_junk):
+        counts.append(0)
     if not counts:
         raise InputError(
             f"{path} gives {pages} as its number of text headers (bytes 3505–3506), and no "

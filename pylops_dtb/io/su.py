@@ -1,10 +1,11 @@
 """Seismic Unix files: SEG-Y traces of IEEE floats, with no file header."""
 
+from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
 
-from ..core.errors import InputError
+from ..core.errors import InputError, warn
 from .blocks import Blocks, Overrides
 from .files import read_bytes
 from .samples import describe
@@ -22,7 +23,7 @@ def layout(path: Path) -> Blocks | None:
         nt = int(np.frombuffer(head, f"{order}u2")[57])
         blocks = Blocks(path=path, start=0, end=size, nt=nt, kind="f4", order=order)
         if nt and (size == blocks.stride or nt in blocks.stated_lengths()[1:2]):
-            found.append(blocks)
+            found.append(blocks.unpadded())
     return min(found, key=lambda blocks: (bool(blocks.fault()), _oddness(blocks)), default=None)
 
 
@@ -31,7 +32,35 @@ def read(path: Path, given: Overrides) -> Traces:
     blocks = layout(path)
     if blocks is None or blocks.fault():
         raise InputError(f"{path} {blocks.fault() if blocks else 'is not an SU file'}.")
-    return blocks.traces("SU", describe("f4", blocks.order), given)
+    blocks.doubt_padding(path.stat().st_size)
+    traces = blocks.traces("SU", describe("f4", blocks.order), given)
+    d1, f1 = axes(path)[:2]
+    dt, t0 = traces.dt, traces.t0
+    # The whole microseconds of dt and milliseconds of delrt rule, and d1 and f1 fill in what they lack.
+    if given.dt is None and d1:
+        if dt is None or abs(d1 - dt) < 1e-6:
+            dt = d1
+        else:
+            warn(f"{path} has dt = {dt:g} s, but d1 = {d1:g}. If the latter holds, give it (--dt).")
+    if given.t0 is None and f1:
+        if not t0 or abs(f1 - t0) < 1e-3:
+            t0 = f1
+        else:
+            warn(f"{path} has delrt = {t0:g} s, but f1 = {f1:g}. If the latter holds, give it (--t0).")
+    return replace(traces, dt=dt, t0=t0)
+
+
+def axes(path: Path) -> tuple[float, ...]:
+    """``d1``, ``f1``, ``d2`` and ``f2``: step and start along a trace and across traces. 0 where unset."""
+    blocks = layout(path)
+    assert blocks is not None
+    words = np.frombuffer(read_bytes(path, 180, 16), f"{blocks.order}f4")
+    # A file converted from SEG-Y may keep integers in these bytes, which make absurd floats.
+    with np.errstate(invalid="ignore"):
+        sound = (words == 0) | ((abs(words) > 1e-10) & (abs(words) < 1e9))
+    pairs = [sound[k : k + 2].all() and words[k] >= 0 for k in (0, 0, 2, 2)]
+    # The shortest decimal that gives the float: 0.004, and not 0.00400000019.
+    return tuple(float(str(word)) for word in np.where(pairs, words, np.float32(0)))
 
 
 def _oddness(blocks: Blocks) -> tuple[int, int]:

@@ -11,6 +11,7 @@ import numpy as np
 from ..core.checks import Array
 from ..core.errors import InputError
 from ..core.memory import require_memory
+from .files import Stamp
 
 # The new samples of the traces that have the given numbers.
 Rows = Callable[[Array], Array]
@@ -74,6 +75,7 @@ class Traces:
     unplaced: str = ""
     headers: Mapping[str, Array] = field(default_factory=dict)
     velocity: float | None = None
+    stamp: Stamp | None = None
 
     @property
     def shape(self) -> tuple[int, int]:
@@ -83,7 +85,7 @@ class Traces:
     @cached_property
     def dtype(self) -> np.dtype:
         """The float type of the samples: double if single would lose digits of what is stored."""
-        return self.store.take(np.arange(1)).dtype
+        return self.take(np.arange(1)).dtype
 
     @cached_property
     def samples(self) -> Array:
@@ -92,13 +94,23 @@ class Traces:
         require_memory(size, f"Reading {self.path}", "Take some traces at a time with .take(numbers).")
         samples = np.empty(self.shape, self.dtype)
         for numbers in batches(self.shape):
-            samples[numbers] = self.store.take(numbers)
+            samples[numbers] = self.take(numbers)
         samples.flags.writeable = False
         return samples
 
     def take(self, numbers: Array) -> Array:
         """The samples of the traces with these numbers, counted from 0, without reading the others."""
-        return self.store.take(np.atleast_1d(numbers))
+        if self.format in ("npz", "BRAIN"):  # These were read whole.
+            return self.store.take(np.atleast_1d(numbers))
+        self.check_unchanged()
+        samples = self.store.take(np.atleast_1d(numbers))
+        self.check_unchanged()
+        return samples
+
+    def check_unchanged(self) -> None:
+        """Refuse a file that has been written to since it was read."""
+        if self.stamp is not None:
+            self.stamp.check()
 
     def interval(self) -> float:
         """`dt`, or a refusal if the file gives none."""
