@@ -91,7 +91,7 @@ def devito_to_born(
     background, known = experiment(solver, fired, model, src)
     listeners = positions(solver, spreads if np.ptp(spreads, axis=0).any() else spreads[0], "receivers")
     nt, samples = data.shape[-1], wavelet(solver, src)
-    wav = _resampled(known.wav, geometry.dt, step, int(len(samples) * geometry.dt / step))
+    wav = _resampled(known.known_wav(), geometry.dt, step, int(len(samples) * geometry.dt / step))
     survey = Survey(known.sensors, MS * step, nt, wav, known.surface, receivers=listeners)
     doubts = [*loss_doubts(solver), *(_sharp_doubts(background) if model is None else ())]
     # The reference shares the records' dispersion, so a coarse grid is no cause for doubt.

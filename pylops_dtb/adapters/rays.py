@@ -126,7 +126,9 @@ def _with_images(sensors: Array, surface: str) -> tuple[Array, sparse.csr_array]
 def _wavelet(background: Model, survey: Survey) -> tuple[Array, int]:
     """What a cell of unit reflection coefficient sends back, and its index at t = 0."""
     taps = _SHARPEN if background.ndim == 2 else np.convolve(_SHARPEN, _DERIVATIVE / survey.dt)
-    return np.prod(background.spacing[:-1]) * np.convolve(survey.wav, taps), survey.wavcenter + len(taps) // 2
+    return np.prod(background.spacing[:-1]) * np.convolve(survey.known_wav(), taps), survey.wavcenter + len(
+        taps
+    ) // 2
 
 
 def _rays(model: Model, sensors: Array) -> tuple[Array, Array]:

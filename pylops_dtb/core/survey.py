@@ -33,8 +33,9 @@ class Survey:
         Sampling interval in s.
     nt : int
         Samples in a trace.
-    wav : array_like
-        The wavelet s(t) in (∂t² + A) p = s(t) δ(x − x_s), of any length, sampled at `dt`.
+    wav : array_like, optional
+        The wavelet s(t) in (∂t² + A) p = s(t) δ(x − x_s), of any length, sampled at `dt`. With None it is
+        unknown: the transform then finds it from the multiples, and modelling refuses the survey.
     surface : {"rigid", "free", "absorbing"}
         What lies at z = 0: no motion, no pressure, or no boundary at all.
     receivers : array_like, optional
@@ -49,7 +50,7 @@ class Survey:
     sensors: Array
     dt: float
     nt: int
-    wav: Array
+    wav: Array | None
     surface: str
     receivers: Array
     t0: float
@@ -60,7 +61,7 @@ class Survey:
         sensors: ArrayLike,
         dt: float,
         nt: int,
-        wav: ArrayLike,
+        wav: ArrayLike | None = None,
         surface: str = "rigid",
         *,
         receivers: ArrayLike | None = None,
@@ -73,7 +74,7 @@ class Survey:
             "sensors": sources,
             "dt": positive_number(dt, "dt"),
             "nt": whole_number(nt, "nt", 1),
-            "wav": checked_wavelet(wav, wavcenter),
+            "wav": None if wav is None else checked_wavelet(wav, wavcenter),
             "surface": surface,
             "receivers": listeners,
             "t0": finite_number(t0, "t0"),
@@ -96,6 +97,15 @@ class Survey:
     def times(self) -> Array:
         """Time of each sample in s."""
         return self.t0 + self.dt * np.arange(self.nt)
+
+    def known_wav(self) -> Array:
+        """The wavelet, for a job that cannot do without it."""
+        if self.wav is None:
+            raise InputError(
+                "The survey's wavelet is unknown, and this needs one. Give wav: the transform's "
+                "result.signature will serve."
+            )
+        return self.wav
 
     def __repr__(self) -> str:
         return f"Survey(shape={self.shape}, dt={self.dt:g}, surface={self.surface!r})"

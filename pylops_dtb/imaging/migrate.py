@@ -105,7 +105,7 @@ def least_squares(
 def wavelength(background: Model, survey: Survey) -> float:
     """In m, in the middle of the wavelet's band, at the mean velocity of the model's top."""
     top = background.velocity[..., top_row(background, MIRROR[survey.surface])]
-    return float(top.mean()) / float(np.mean(band(survey.wav, survey.dt, 0.5)))
+    return float(top.mean()) / float(np.mean(band(survey.known_wav(), survey.dt, 0.5)))
 
 
 def depth_weights(background: Model, survey: Survey) -> Array:

@@ -161,7 +161,7 @@ def _horizon(background: Model, survey: Survey) -> float:
     """The time in s at which an echo from the bottom of the grid can first set in."""
     depth = max(survey.sensors[-1].max(), survey.receivers[-1].max())
     thickness = np.diff(np.maximum(background.axes[-1], depth), prepend=depth)
-    onset = (support(survey.wav, 0.05)[0] - survey.wavcenter) * survey.dt
+    onset = (support(survey.known_wav(), 0.05)[0] - survey.wavcenter) * survey.dt
     return onset + 2 * float((thickness / background.velocity).sum(axis=-1).min())
 
 

@@ -1,6 +1,7 @@
 """Modelled records that have been through all that the data have."""
 
 from dataclasses import replace
+from functools import partial
 
 import numpy as np
 from scipy.fft import irfft, rfft, rfftfreq
@@ -12,6 +13,7 @@ from ..modelling import simulate
 from ..operators.data_to_born import DataToBorn
 from ..pipeline import Result, Settings
 from ..pipeline.calibration.separation import EditedRecord
+from ..pipeline.tiling.run import run
 from ..records.editing import muted_samples
 
 _FAINT = 0.03  # Scales noise down until the transform is linear in it.
@@ -50,12 +52,12 @@ class Twin:
         direct: str,
         workers: int | None,
     ) -> None:
-        # The engine raises no doubts. Those about modelled records would not be about the data.
-        self._transform = dtb._engine.run
+        # The flow raises no doubts. Those about modelled records would not be about the data.
+        self._transform = partial(run, dtb._acquisition)
         self._data, self._result, self._declared = data, result, direct
         self._workers, self._live = workers, ~result.report.filled
         self.background, self.survey = _as_fitted(background, survey, result.settings)
-        self.period = 2 / max(sum(band(self.survey.wav, 1.0, 0.5)), 1e-3)
+        self.period = 2 / max(sum(band(self.survey.known_wav(), 1.0, 0.5)), 1e-3)
         self.direct = self._modelled(np.zeros(1))
         self.gain = _gains(result, self.direct)[..., None]
         self.heard = EditedRecord(data, self._live, np.zeros(1, bool), direct).heard(self.period)
@@ -109,7 +111,7 @@ def _as_fitted(background: Model, survey: Survey, settings: Settings) -> tuple[M
         survey.sensors,
         survey.dt,
         survey.nt,
-        np.convolve(survey.wav, taps),
+        np.convolve(survey.known_wav(), taps),
         survey.surface,
         receivers=survey.receivers,
         t0=survey.t0,
@@ -121,7 +123,7 @@ def _far_field(background: Model, survey: Survey) -> Array:
     """Zero within three cells of a source while it acts, and else one. No grid gets that field right."""
     receivers = survey.receivers.reshape(survey.ndim, -1, survey.shape[1])
     cells = np.linalg.norm((receivers - survey.sensors[:, :, None]).T / background.spacing, axis=-1).T
-    strength = np.cumsum(abs(survey.wav))
+    strength = np.cumsum(abs(survey.known_wav()))
     clock = survey.dt * (np.arange(len(strength)) - survey.wavcenter)
     spent = np.interp(survey.times, clock, strength / strength[-1])
     near = (cells < 3) & (cells.max() >= 3)  # With no other traces, these must serve.

@@ -71,8 +71,10 @@ def create(path: Path, records: Array, survey: Survey) -> None:
     array: dict[str, Array | float] = {
         f"el_{axis}{point}": centre for axis, centre in zip("xyz", centres, strict=True) for point in "c12"
     }
-    size = max(8 * len(survey.wav), 4096)
-    array["centre_freq"] = np.fft.rfftfreq(size, survey.dt)[abs(np.fft.rfft(survey.wav, size)).argmax()]
+    size = max(8 * len(survey.known_wav()), 4096)
+    array["centre_freq"] = np.fft.rfftfreq(size, survey.dt)[
+        abs(np.fft.rfft(survey.known_wav(), size)).argmax()
+    ]
     tx, rx = np.indices(survey.shape[:2]).reshape(2, -1) + 1.0
     data = {"time_data": records.reshape(-1, survey.nt).T, "time": survey.times[:, None]}
     matlab.save(path, {"exp_data": {**data, "tx": tx, "rx": rx, "array": array}})

@@ -51,7 +51,7 @@ def check_experiment(model: Model, survey: Survey, doubts: bool = True) -> tuple
     for name, positions in (("sensors", survey.sensors), ("receivers", survey.receivers)):
         _check_inside(model, positions.reshape(model.ndim, -1), name)
         check_buried(positions, name, survey.surface)
-    onset = (np.flatnonzero(survey.wav)[0] - survey.wavcenter) * survey.dt
+    onset = (np.flatnonzero(survey.known_wav())[0] - survey.wavcenter) * survey.dt
     if survey.times[-1] < onset:
         raise InputError(
             f"The record ends at {survey.times[-1]:g} s, before the wavelet starts at {onset:g} s. "
@@ -120,7 +120,7 @@ def fine_enough(model: Model, survey: Survey) -> Model:
 
 
 def _highest_frequency(survey: Survey) -> float:
-    return max(band(survey.wav, survey.dt, 0.1)[1], 1e-3 / (survey.nt * survey.dt))
+    return max(band(survey.known_wav(), survey.dt, 0.1)[1], 1e-3 / (survey.nt * survey.dt))
 
 
 def _check_resolution(model: Model, survey: Survey) -> tuple[str, ...]:

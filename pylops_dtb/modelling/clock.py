@@ -20,8 +20,8 @@ _LEAD = 24  # samples before the wavelet that its interpolation can reach
 
 def wavelet_span(survey: Survey, level: float = 1e-9) -> tuple[Array, float]:
     """The part of the wavelet that the record can hear, and the time of its first sample."""
-    times = (np.arange(len(survey.wav)) - survey.wavcenter) * survey.dt
-    heard = survey.wav[times <= survey.times[-1] + 2 * _LEAD * survey.dt]
+    times = (np.arange(len(survey.known_wav())) - survey.wavcenter) * survey.dt
+    heard = survey.known_wav()[times <= survey.times[-1] + 2 * _LEAD * survey.dt]
     first, last = np.flatnonzero(abs(heard) > level * abs(heard).max())[[0, -1]]
     return heard[first : last + 1], float(times[first])
 

@@ -46,7 +46,9 @@ def wavefields(model: Model, survey: Survey, times: ArrayLike, shot: int = 0) ->
     dtype, mesh = np.dtype(np.float32), Mesh.around(model, survey)
     needed = sum(stepping_bytes(mesh, dtype)) + 8 * len(moments) * (model.ndim + 1) * model.velocity.size
     require_memory(needed, f"Keeping {len(moments)} snapshots", "Ask for fewer times.")
-    medium = Propagator(model, mesh, dtype, _PHASE_STEP / (2 * np.pi * band(survey.wav, survey.dt, 0.1)[1]))
+    medium = Propagator(
+        model, mesh, dtype, _PHASE_STEP / (2 * np.pi * band(survey.known_wav(), survey.dt, 0.1)[1])
+    )
     end = max(moments.max(), survey.times[-1])
     clock = Clock(
         Survey(survey.sensors, survey.dt, 1, survey.wav, t0=end, wavcenter=survey.wavcenter), medium.step

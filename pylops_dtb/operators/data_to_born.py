@@ -1,6 +1,6 @@
 """The Data-to-Born transform as a PyLops operator."""
 
-import warnings
+from collections.abc import Iterable
 from dataclasses import replace
 from typing import Any, NoReturn, Self
 
@@ -8,17 +8,18 @@ import numpy as np
 from numpy.typing import ArrayLike
 from pylops import LinearOperator
 
-from ..core import DataWarning, InputError, Model, Survey
+from ..core import InputError, Model, Survey
 from ..core.checks import Array, one_of, real_array, result_type
+from ..core.errors import warn
 from ..core.survey import checked_positions
 from ..pipeline import Result, Settings
-from ..pipeline.acquisition.layout import engine_for, engine_from_model
-from ..pipeline.acquisition.section import TraceTransform
-from ..pipeline.cost import Cost, array_cost, samples_in_step, section_cost
+from ..pipeline.acquisition.layout import acquisition_for, acquisition_from_model
+from ..pipeline.acquisition.section import Section
+from ..pipeline.cost import Cost
 from ..pipeline.setup import Setup
+from ..pipeline.tiling.lines import Folder, Outcome
 from ..pipeline.tiling.output import check_apart, check_output
-from ..pipeline.tiling.run import Folder, Outcome, TiledEngine
-from ..pipeline.transform import Engine
+from ..pipeline.tiling.run import AnyAcquisition, derivative, run, run_many, write
 from .jacobian import Jacobian
 
 KEEP = ("born", "total", "primaries", "multiples")
@@ -131,10 +132,10 @@ class DataToBorn(LinearOperator):
             raise InputError("spreading is for a line of sensors, but this record goes trace by trace.")
         if dims is not None and subarray is not None:
             raise InputError("subarray cuts up a line of sensors, but this record goes trace by trace.")
-        engine = (
-            engine_for(records, setup, subarray) if dims is None else TraceTransform(records, setup, dims)
+        acquisition = (
+            acquisition_for(records, setup, subarray) if dims is None else Section(records, setup, dims)
         )
-        self._adopt(engine, settings, result_type(records), samples_in_step(setup.wav, records))
+        self._adopt(acquisition, settings, result_type(records))
         self._reference = records
 
     @classmethod
@@ -168,18 +169,18 @@ class DataToBorn(LinearOperator):
             spreading=spreading,
         )
         operator = cls.__new__(cls)
-        engine = engine_from_model(background, survey, setup, subarray)
-        operator._adopt(engine, settings, np.dtype(float), samples_in_step(survey.wav))
+        acquisition = acquisition_from_model(background, survey, setup, subarray)
+        operator._adopt(acquisition, settings, np.dtype(float))
         return operator
 
-    def _adopt(self, engine: Engine, settings: Settings | None, dtype: np.dtype, step: int) -> None:
-        super().__init__(dtype=dtype, dims=engine.shape, dimsd=engine.shape, name="DtB")
-        self._engine, self._settings, self._step = engine, _checked(settings, Settings()), step
+    def _adopt(self, acquisition: AnyAcquisition, settings: Settings | None, dtype: np.dtype) -> None:
+        super().__init__(dtype=dtype, dims=acquisition.shape, dimsd=acquisition.shape, name="DtB")
+        self._acquisition, self._settings = acquisition, _checked(settings, Settings())
 
     def transform(self, data: ArrayLike, settings: Settings | None = None) -> Result:
         """Transform one record, flat or shaped, and keep all that was found on the way."""
         record = self._record(data)
-        result = self._engine.run(record, _checked(settings, self._settings))
+        result = run(self._acquisition, record, _checked(settings, self._settings))
         _warn(result.report.doubts)
         arrays = {name: getattr(result, name) for name in ("born", "scattered", "reference")}
         return replace(result, **{k: v.astype(result_type(record), copy=False) for k, v in arrays.items()})
@@ -222,13 +223,7 @@ class DataToBorn(LinearOperator):
         if out is not None:
             check_output(out, record)
             check_apart(out, self._reference, "reference")
-        if isinstance(self._engine, TiledEngine):
-            outcome = self._engine.write(record, chosen, {keep: out}, checkpoint)
-        else:
-            result = self._engine.run(record, chosen)
-            outcome = Outcome(result.settings, result.report)
-            if out is not None:
-                out[...] = getattr(result, keep)
+        outcome = write(self._acquisition, record, chosen, keep, out, checkpoint)
         if isinstance(out, np.memmap):
             out.flush()
         _warn(outcome.report.doubts)
@@ -236,19 +231,15 @@ class DataToBorn(LinearOperator):
 
     def cost(self) -> Cost:
         """An estimate for one record: its `seconds` on one core, `memory` in bytes, and `subarrays`."""
-        if isinstance(self._engine, TiledEngine):
-            return self._engine.cost()
-        if isinstance(self._engine, TraceTransform):
-            return section_cost(self.shape[1] // self.dims[-1], self.dims[-1], self._step)
-        return array_cost(self.dims[0], self.dims[-1], self._step)
+        return self._acquisition.cost()
 
     def jacobian(self, data: ArrayLike, settings: Settings | None = None) -> LinearOperator:
         """The exact derivative of the transform at `data`, with its adjoint: a true linear operator.
 
         The settings are held fixed. Those not given are first chosen from `data`, as `transform` does.
         """
-        forward, adjoint = self._engine.derivative(self._record(data), _checked(settings, self._settings))
-        return Jacobian(forward, adjoint, self.dims)
+        chosen = _checked(settings, self._settings)
+        return Jacobian(derivative(self._acquisition, self._record(data), chosen), self.dims)
 
     def _record(self, data: ArrayLike) -> Array:
         record = real_array(data, "data")
@@ -262,7 +253,7 @@ class DataToBorn(LinearOperator):
         return InputError(f"data has shape {shape}, but the reference has shape {self.dims}. {cure}")
 
     def dot(self, x: Any) -> Any:
-        if isinstance(x, np.ndarray | list | tuple):
+        if isinstance(x, list | tuple) or (hasattr(x, "__array__") and not np.isscalar(x)):
             x = real_array(x, "data")
             if not {x.shape, x.shape[:-1]} & {self.dims, (self.shape[1],)}:
                 raise self._wrong_shape(x.shape)
@@ -272,7 +263,7 @@ class DataToBorn(LinearOperator):
         return self.transform(x).born.ravel()
 
     def _matmat(self, X: Array, pool: Any = None) -> Array:
-        born, doubts = self._engine.run_many(X.T.reshape(-1, *self.dims), self._settings)
+        born, doubts = run_many(self._acquisition, X.T.reshape(-1, *self.dims), self._settings)
         _warn(doubts)
         return born.reshape(len(born), -1).T.astype(result_type(X), copy=False)
 
@@ -289,9 +280,9 @@ class DataToBorn(LinearOperator):
         return self * (1 / y) if np.isscalar(y) else self._refuse()  # type: ignore[operator]
 
 
-def _warn(doubts: tuple[str, ...]) -> None:
+def _warn(doubts: Iterable[str]) -> None:
     for doubt in doubts:
-        warnings.warn(doubt, DataWarning, stacklevel=3)
+        warn(doubt)
 
 
 def _checked(settings: Settings | None, default: Settings) -> Settings:

@@ -1,23 +1,30 @@
 """The derivative of the transform as a PyLops operator."""
 
+from collections.abc import Callable
+
+import numpy as np
 from pylops import LinearOperator
 from pylops.utils.decorators import reshaped
 
 from ..core.checks import Array
-from ..pipeline.transform import LinearMap
+from ..pipeline.acquisition.base import LinearMap
 
 
 class Jacobian(LinearOperator):
     """A change in the total record to the change in its Born data. Made by `DataToBorn.jacobian`."""
 
-    def __init__(self, forward: LinearMap, adjoint: LinearMap, dims: tuple[int, ...]) -> None:
+    def __init__(self, derivative: LinearMap, dims: tuple[int, ...]) -> None:
         super().__init__(dtype=float, dims=dims, dimsd=dims, name="J")
-        self._forward, self._backward = forward, adjoint
+        self._derivative = derivative
 
     @reshaped
     def _matvec(self, x: Array) -> Array:
-        return self._forward(x)
+        return _by_parts(self._derivative.forward, x)
 
     @reshaped
     def _rmatvec(self, x: Array) -> Array:
-        return self._backward(x)
+        return _by_parts(self._derivative.adjoint, x)
+
+
+def _by_parts(real_map: Callable[[Array], Array], x: Array) -> Array:
+    return real_map(x.real) + 1j * real_map(x.imag) if np.iscomplexobj(x) else real_map(x)

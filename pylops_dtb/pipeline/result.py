@@ -46,6 +46,15 @@ class Result:
         """The reference plus the Born data."""
         return self.reference + self.born
 
+    @property
+    def signature(self) -> Array | None:
+        """The wavelet that was found, in the data's units, for `Survey` with the same `dt` and `wavcenter`.
+
+        If the stations' gains differ, or it drifts along a line, it is a typical one. It is None if the
+        record did not tell it.
+        """
+        return self.report.signature
+
     @cached_property
     def multiples(self) -> Array:
         """The multiples in the scattered record, at their recorded amplitude. Computed on first use."""

@@ -1,37 +1,22 @@
-"""What `DataToBorn` asks of the code that serves one kind of acquisition."""
-
-from collections.abc import Callable
-
-import numpy as np
+"""The flow that every acquisition goes through."""
 
 from ..core.checks import Array
-from ..core.errors import InputError
-from .result import Result
+from .acquisition.base import Acquisition, Output, Part, Scattered
+from .calibration.signature import calibrate
+from .qc.checks import check_solution
+from .qc.report import QC
 from .settings import Settings
+from .solver.internal import remove_internal_multiples
+from .solver.surface import remove_surface_multiples
 
-LinearMap = Callable[[Array], Array]
 
-
-class Engine:
-    """The transform about one reference, for records shaped `shape`."""
-
-    shape: tuple[int, ...]
-
-    def run(self, data: Array, settings: Settings) -> Result:
-        """Transform one record, and leave it unchanged. Doubts go in the report and are not raised."""
-        raise NotImplementedError
-
-    def run_many(self, records: Array, settings: Settings) -> tuple[Array, tuple[str, ...]]:
-        """The Born data of independent records, stacked on a leading axis, and the doubts about them."""
-        born, doubts = np.empty(records.shape), []
-        for number, record in enumerate(records):
-            result = self.run(record, settings)
-            born[number] = result.born
-            doubts += [f"Record {number}: {doubt}" for doubt in result.report.doubts]
-        return born, tuple(doubts)
-
-    def derivative(self, data: Array, settings: Settings) -> tuple[LinearMap, LinearMap]:
-        """The derivative of `run(data, settings).born` at fixed settings, and its adjoint."""
-        raise InputError(
-            "The Jacobian needs single traces, or one array in which each sensor fires and records."
-        )
+def transform_tile(
+    acquisition: Acquisition[Part, Scattered, Output], tile: Part, data: Array, settings: Settings
+) -> Output:
+    """Transform one tile of the record `data`, and leave that unchanged. Doubts go in the report."""
+    qc = QC()
+    scattered = acquisition.remove_direct_wave(tile, data, settings, qc)
+    matrix = calibrate(acquisition.to_matrix(scattered, qc), qc)
+    once = remove_surface_multiples(matrix)
+    solution = check_solution(remove_internal_multiples(matrix, once, qc), qc)
+    return acquisition.to_traces(scattered, solution, qc)

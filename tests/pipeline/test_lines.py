@@ -19,7 +19,7 @@ from pylops_dtb.pipeline.acquisition import line as line_module
 from pylops_dtb.pipeline.acquisition.stations import find_stations
 from pylops_dtb.pipeline.cost import array_memory
 from pylops_dtb.pipeline.reference import line as line_reference
-from pylops_dtb.pipeline.tiling import run as tiled
+from pylops_dtb.pipeline.tiling import lines as tiled
 from pylops_dtb.records.interpolation.far_offsets import data_with_corners, reference_with_corners
 
 SHOTS, BAND = np.arange(24)[:, None], receivers("padded", 24, 8)
@@ -63,10 +63,11 @@ def test_no_seam_shows_over_a_flat_floor():
 def test_a_full_matrix_in_sub_arrays_says_how_far_they_reach():
     case = line("full")
     dtb = DataToBorn(case.direct, case.survey.dt, case.survey.wav, surface="free", subarray=12)
-    with pytest.warns(DataWarning, match="offsets up to 9 stations. The 210 traces"):
+    with pytest.warns(DataWarning, match="offsets of 210 traces"):
         born = dtb @ case.data
     near = abs(SHOTS - SHOTS.T) <= 9
-    assert case.scores(born, near)[0] < -11 and not born[~near].any()
+    assert case.scores(born, near)[0] < -11
+    assert distance(born[~near], case.scattered[~near]) < 1e-3
 
 
 def test_a_stretch_wholly_past_the_end_shot_takes_that_shots_traces():
@@ -132,7 +133,7 @@ def test_a_reference_that_cannot_be_continued_keeps_the_sub_arrays_inside_the_ba
 
 def test_equal_references_share_one_rom_and_one_modelled_shot(monkeypatch):
     case = line()
-    engines = counted(monkeypatch, line_module, "ArrayTransform")
+    engines = counted(monkeypatch, line_module, "FullMatrix")
     runs = counted(monkeypatch, line_reference, "modelled_reference")
     born = DataToBorn.from_model(case.water, case.survey) @ case.data
     assert len(engines) == 1 and [survey.shape[:2] for _, survey, _ in runs] == [(1, 10)]
@@ -179,7 +180,7 @@ def test_a_finished_checkpoint_gives_the_result_without_any_transform(tmp_path, 
     before = operator(case).write(case.data, first, checkpoint=tmp_path / "run")
     named = json.loads((tmp_path / "run" / "job.json").read_text())["inputs"]
     assert set(named) == {"reference", "acquisition", "data", "settings", "sub-arrays", "output"}
-    engines = counted(monkeypatch, line_module, "ArrayTransform")
+    engines = counted(monkeypatch, line_module, "FullMatrix")
     after = operator(case).write(case.data, second, checkpoint=str(tmp_path / "run"))
     assert not engines and np.array_equal(first, second) and str(before.report) == str(after.report)
     assert distance(first, result().born) < 1e-8
@@ -213,7 +214,7 @@ def test_a_job_that_cannot_fit_is_refused_with_a_cure_that_works(monkeypatch):
             build()
     dtb = operator(case, subarray=int(str(refusal.value).split("subarray=")[1].split()[0]))
     assert dtb.cost().memory < free
-    with pytest.warns(DataWarning, match="come back as zeros"):
+    with pytest.warns(DataWarning, match="pass through"):
         dtb.write(case.data, np.empty(case.data.shape), settings=Settings(loading=0.1))
 
 
@@ -266,10 +267,10 @@ import numpy as np
 from mpi4py import MPI
 from support.lines import line, operator
 from pylops_dtb import use_mpi
-from pylops_dtb.pipeline.acquisition.line import LineTransform
+from pylops_dtb.pipeline.acquisition.line import Line
 
-mine, work = [], LineTransform.transform_tile
-LineTransform.transform_tile = lambda self, tile, *args, **more: (
+mine, work = [], Line.remove_direct_wave
+Line.remove_direct_wave = lambda self, tile, *args, **more: (
     mine.append(tile.number) or work(self, tile, *args, **more)
 )
 with use_mpi():
@@ -291,6 +292,6 @@ def test_two_ranks_share_the_work_one_file_and_one_checkpoint(tmp_path, monkeypa
     assert distance(np.load(tmp_path / "out.npy"), result().born) < 1e-8
     assert set(np.load(tmp_path / "rank1.npy")) == {1, 3, 5, 7}
     assert set(np.load(tmp_path / "rank0.npy")) == {0, 2, 4, 6}
-    engines, alone = counted(monkeypatch, line_module, "ArrayTransform"), np.empty(line().data.shape)
+    engines, alone = counted(monkeypatch, line_module, "FullMatrix"), np.empty(line().data.shape)
     operator(line()).write(line().data, alone, checkpoint=tmp_path / "run")
     assert not engines and np.array_equal(alone, np.load(tmp_path / "out.npy"))

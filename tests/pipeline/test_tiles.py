@@ -12,18 +12,18 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from pylops_dtb import InputError, Report, Settings
+from pylops_dtb import InputError, Report, Result, Settings
 from pylops_dtb.core.jobs import checkpoint
 from pylops_dtb.core.mapped import release
-from pylops_dtb.pipeline.tiling import run as tiled
-from pylops_dtb.pipeline.tiling.merge import TileResult
+from pylops_dtb.pipeline.cost import Cost
+from pylops_dtb.pipeline.tiling import lines as tiled
 from pylops_dtb.pipeline.tiling.tiles import Tiling
 
 
-class Doubler(tiled.TiledEngine):
+class Doubler:
     """Doubles each trace of a line of 40 stations, after calling `visit(tile, settings)`."""
 
-    step, shared = 1, ("loading",)
+    findings, shared = (), ("loading",)
 
     def __init__(self, tiling=None, visit=lambda tile, settings: None, reference=1.0):
         shots = np.arange(40)
@@ -34,13 +34,20 @@ class Doubler(tiled.TiledEngine):
     def inputs(self):
         return {"reference": self.reference}
 
-    def transform_tile(self, tile, data, settings, names):
+    def cost(self):
+        return Cost(1, 1)
+
+    def direct_wave(self, shot, gather, settings):
+        return gather / 4
+
+    def transform_tile(self, tile, data, settings):
         said = self.visit(tile, settings) or {}
         self.done.append((tile.number, settings.loading))
         yes = np.ones(len(tile.shots), bool)
         report = Report(
             findings=("τ was found.",),
             doubts=said.get("doubts", ()),
+            codes=said.get("codes", ()),
             times=np.arange(3.0),
             reflection=np.full(3, said.get("reflection", 0.5)),
             trusted_until=said.get("until", 2.0),
@@ -49,14 +56,15 @@ class Doubler(tiled.TiledEngine):
             change=np.float32(0.25),
         )
         chosen = replace(settings, loading=settings.loading or said.get("loading", 0.01), shaping=[1.0])
-        return TileResult(
-            {name: 2 * tile.take(data) + said.get("shift", 0) for name in names}, chosen, report
-        )
+        born = 2 * tile.take(data) + said.get("shift", 0)
+        return Result(born=born, scattered=born, reference=0 * born, settings=chosen, report=report)
 
     def born(self, data=None, folder=None, settings=None, name="born"):
         out = np.full(self.shape, np.nan)
         data = record(self) if data is None else data
-        return out, self.write(data, settings or Settings(), {name: out}, folder)
+        return out, tiled.LineRun(self, Doubler.transform_tile).write(
+            data, settings or Settings(), {name: out}, folder
+        )
 
 
 def record(engine):
@@ -65,7 +73,9 @@ def record(engine):
 
 @settings(max_examples=60, deadline=None)
 @given(st.integers(2, 60), st.integers(2, 20), st.integers(1, 19), st.integers(0, 30), st.integers(0, 30))
-def test_shares_add_up_to_one_within_the_reach_and_to_zero_past_it(stations, size, step, head, tail):
+def test_shares_add_up_to_one_within_the_reach_and_traces_past_it_pass_through(
+    stations, size, step, head, tail
+):
     rng = np.random.default_rng(stations)
     sources = np.r_[0, rng.uniform(0, stations - 1, 11)]
     receivers = np.clip(sources[:, None] + np.r_[0, rng.uniform(-size, size, 8)], 0, stations - 1)
@@ -73,7 +83,9 @@ def test_shares_add_up_to_one_within_the_reach_and_to_zero_past_it(stations, siz
     engine = Doubler(tiling)
     served = ~np.array([tiling.beyond(shot) for shot in range(12)])
     assert served[abs(receivers - sources[:, None]) <= size - step - 1].all()
-    np.testing.assert_allclose(engine.born()[0], 2 * record(engine) * served[..., None], atol=1e-12)
+    np.testing.assert_allclose(
+        engine.born()[0], record(engine) * np.where(served, 2, 0.75)[..., None], atol=1e-12
+    )
 
 
 def test_a_difference_between_tiles_is_spread_over_their_overlap():
@@ -115,14 +127,19 @@ def test_a_refusal_says_where_on_the_line():
 def test_reports_merge():
     def visit(tile, settings):
         if settings.loading is None:
-            return {"doubts": ("Another wavelet.",) * (tile.number == 8)}
-        return 3 <= tile.number <= 5 and {"doubts": (f"{tile.number}.5% are clipped.",), "until": 1.0}
+            return tile.number == 8 and {"doubts": ("Another wavelet.",), "codes": ("other-wavelet",)}
+        return 3 <= tile.number <= 5 and {
+            "doubts": (f"{tile.number}.5% are clipped.",),
+            "codes": ("clipped",),
+            "until": 1.0,
+        }
 
     report = Doubler(visit=visit).born()[1].report
     assert report.doubts == (
         "In sub-array 8 (sources 16–23): Another wavelet.",
         "In sub-array 3 (sources 6–13): 3.5% are clipped. The like holds in sub-arrays 3–5.",
     )
+    assert report.codes == ("other-wavelet", "clipped")
     assert report.trusted_until == 1 and report.change == 0.25
     assert np.flatnonzero(~report.trusted).tolist() == [7]
     assert (report.filled == (np.arange(13) == 3)).all()
@@ -192,7 +209,7 @@ def test_a_checkpoint_of_another_job_is_refused_and_left_alone(tmp_path):
 @pytest.mark.parametrize(
     ("name", "text", "message"),
     [
-        ("job.json", json.dumps({"format": "pylops-dtb checkpoint", "version": 2}), "version 2"),
+        ("job.json", json.dumps({"format": "pylops-dtb checkpoint", "version": 3}), "version 3"),
         ("job.json", "[1", "damaged"),
         ("job.json", "[]", "damaged"),
         ("thesis.tex", "", "folder of its own"),

@@ -57,8 +57,12 @@ def test_one_odd_trace_is_named():
     with pytest.warns(DataWarning, match=r"1 of 6 traces are in doubt \(3\).*another wavelet"):
         section() @ data
     data[3] = DATA[3] - REFERENCE
-    with pytest.raises(InputError, match=r"Trace 3: .*subtracted"):
-        section() @ data
+    with pytest.warns(DataWarning, match=r"Of trace 3: .*subtracted.*passes through"):
+        result = section().transform(data)
+    np.testing.assert_allclose((result.reference + result.born)[3], data[3], atol=1e-12)
+    np.testing.assert_allclose(np.delete(result.born - section() @ DATA, 3, axis=0), 0, atol=1e-12)
+    with pytest.raises(InputError, match=r"Trace 0: .*subtracted"):
+        section() @ (DATA - REFERENCE)
 
 
 @pytest.mark.parametrize(

@@ -16,7 +16,7 @@ from ..reference.prepare import PreparedReference
 
 @dataclass(frozen=True, eq=False)
 class Cleaning:
-    """A linear map: average twins, interpolate what has no twin, and filter out `noise`."""
+    """A linear map: average reciprocal traces, interpolate those that lack both, and filter out `noise`."""
 
     prepared: PreparedReference
     folding: Folding
@@ -40,14 +40,14 @@ class Cleaning:
         if self._mixes_traces:
             record = self.folding.without_near_field(record)
         if self.missing.any():
-            record += self.prepared.echoes.interpolated(record, self.missing, self.noise)
-        return self.prepared.echoes.denoised(record, self.noise) if self._filters else record
+            record += self.prepared.modes.interpolated(record, self.missing, self.noise)
+        return self.prepared.modes.denoised(record, self.noise) if self._filters else record
 
     def adjoint(self, record: Array) -> Array:
         if self._filters:
-            record = self.prepared.echoes.denoised(record, self.noise, adjoint=True)
+            record = self.prepared.modes.denoised(record, self.noise, adjoint=True)
         if self.missing.any():
-            spread = self.prepared.echoes.interpolated(record, self.missing, self.noise, adjoint=True)
+            spread = self.prepared.modes.interpolated(record, self.missing, self.noise, adjoint=True)
             record = record + spread
         if self._mixes_traces:
             record = self.folding.without_near_field_adjoint(record)

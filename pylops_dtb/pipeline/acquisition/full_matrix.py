@@ -1,4 +1,4 @@
-"""The transform for one array in which every sensor fires and records."""
+"""One array in which every sensor fires and records."""
 
 from dataclasses import dataclass, replace
 
@@ -9,83 +9,138 @@ from ...core.errors import InputError
 from ...records.filters import impulse_response
 from ...records.reference import convolved
 from ...records.signature.from_direct_wave import UNSHAPED
-from ..calibration.direct_wave import calibrate, doubt_remnant, gain_on_traces, refuse_direct_wave
-from ..calibration.gain import gain_from_multiples
+from ...records.signature.inverse import InverseSignature
+from ..calibration.direct_wave import (
+    adapted,
+    doubt_remnant,
+    fit_direct_wave,
+    gain_on_traces,
+    refuse_direct_wave,
+)
 from ..calibration.separation import EditedRecord
-from ..qc.checks import diagnose
+from ..cost import Cost, array_cost, samples_in_step
 from ..qc.report import QC
-from ..reference.prepare import PreparedReference, checked_reference
+from ..reference.prepare import PreparedReference, checked_reference, signature_of
 from ..result import Result
 from ..settings import Settings
 from ..setup import Setup
-from ..solver.internal import solve
-from ..transform import Engine, LinearMap
+from ..solver.derivative import SolverDerivative
+from ..solver.matrix import Solution
+from ..solver.stations import StationMatrix
+from .base import Acquisition
 from .cleaning import Cleaning, misfit_is_noise, relative_noise
 
 
-@dataclass(frozen=True)
-class _Prepared:
-    """One record up to the ROM. `scattered` and `clean` are in the units of the reciprocal reference."""
+@dataclass(frozen=True, eq=False)
+class SeparatedRecord:
+    """A record, the `direct` wave that fits it but for the gain, and the filtered reference."""
 
-    settings: Settings
-    prepared: PreparedReference
     record: EditedRecord
-    cleaning: Cleaning
-    scattered: Array
-    clean: Array
-    units: Array
-    seen: Array
+    direct: Array
+    prepared: PreparedReference
+    taps: Array
+    settings: Settings
+
+    def echoes(self, gain: Array) -> Array:
+        """The scattered record for this gain, in the data's units."""
+        return self.record.scattered(gain * self.direct, self.prepared.reference.period, self.taps)
+
+    def cleaning(self, settings: Settings) -> Cleaning:
+        assert settings.noise is not None
+        folding = self.prepared.rom(*self.prepared.sampling(self.settings)).folding
+        return Cleaning(self.prepared, folding, self.record.live, settings.noise)
 
 
-class ArrayTransform(Engine):
-    """The transform about a reference shaped ``(m, m, setup.lead + nt)``."""
+class FullMatrix(Acquisition[None, SeparatedRecord, Result]):
+    """Records about a reference shaped ``(m, m, setup.lead + nt)``."""
 
     def __init__(self, reference: Array, setup: Setup) -> None:
         self._setup = setup
-        self._reference, self._balance = checked_reference(reference, setup)
-        self.shape = self._reference.direct.shape
+        self.reference, self._balance = checked_reference(reference, setup)
+        self.shape = self.reference.direct.shape
         self.taps = UNSHAPED if setup.preprocess is None else impulse_response(setup.preprocess, self.shape)
         self._adapted: tuple[tuple[float, bytes], Array, PreparedReference] | None = None
 
-    def run(self, data: Array, settings: Settings) -> Result:
-        qc = QC()
-        ready = self._prepare(data, settings, qc)
-        record, prepared = ready.record, ready.prepared
-        solution = solve(prepared, ready.clean, self._setup.surface, ready.settings)
-        born = solution.born * record.heard(prepared.reference.period)
-        return Result(
-            born=ready.units * born,
-            scattered=ready.units * np.where(record.live[..., None], ready.scattered, ready.clean),
-            reference=ready.units * prepared.reference.direct,
-            settings=solution.settings,
-            report=diagnose(solution, prepared, ready.clean, record.live, self._setup, qc),
+    def remove_direct_wave(self, tile: None, data: Array, settings: Settings, qc: QC) -> SeparatedRecord:
+        if np.ndim(settings.noise) > 1:  # type: ignore[arg-type]
+            raise InputError("For one record, noise must be one number or one spectrum.")
+        record = EditedRecord.of(data, self._balance, self._setup.direct)
+        settings = self._fitted(record, settings, qc)
+        factor, shaping = _adaptation(settings)
+        settings = replace(settings, velocity_factor=factor, shaping=shaping)
+        return SeparatedRecord(record, *self.prepared(settings), self.taps, settings)
+
+    def to_matrix(self, scattered: SeparatedRecord, qc: QC) -> StationMatrix:
+        settings, prepared, record = scattered.settings, scattered.prepared, scattered.record
+        if settings.gain is None:
+            echoes = scattered.echoes(np.zeros(1))
+        else:
+            gain = gain_on_traces(settings.gain, self.shape)
+            echoes = scattered.echoes(gain) / gain
+        if settings.noise is None:
+            settings = replace(settings, noise=relative_noise(echoes, record.live, prepared))
+        cleaning, period = scattered.cleaning(settings), prepared.reference.period
+        unscaled = settings.gain is None
+        return StationMatrix(
+            records=cleaning.forward(echoes)[None],
+            tail=cleaning.forward(scattered.echoes(np.ones(1)) - echoes)[None] if unscaled else 0.0,
+            signature=None if unscaled else InverseSignature(),
+            heard=record.heard(period),
+            reference=prepared,
+            reflects=False,
+            dt=self._setup.dt,
+            period=period,
+            settings=settings,
         )
 
-    def derivative(self, data: Array, settings: Settings) -> tuple[LinearMap, LinearMap]:
-        ready = self._prepare(data, settings, QC())
-        solution = solve(ready.prepared, ready.clean, self._setup.surface, ready.settings)
-        slope, slope_adjoint = solution.rom.derivative(ready.clean, solution.loading)
-        into, out = (
-            ready.seen / ready.units,
-            ready.units * ready.record.heard(ready.prepared.reference.period),
+    def to_traces(self, scattered: SeparatedRecord, solution: Solution, qc: QC) -> Result:
+        assert solution.settings.gain is not None
+        record, reference, clean = scattered.record, scattered.prepared.reference, solution.matrix.records[0]
+        gain, live = gain_on_traces(solution.settings.gain, self.shape), scattered.record.live
+        record.describe(gain * scattered.direct, reference.period, qc)
+        units = gain * self._balance
+        # The near field depends on the solver, and is no part of the echoes.
+        echoes = scattered.cleaning(solution.settings).folding.without_near_field(clean)
+        return Result(
+            born=units * solution.born[0] * record.heard(reference.period),
+            scattered=np.where(live[..., None], self._balance * scattered.echoes(gain), units * clean),
+            reference=units * reference.direct,
+            settings=solution.settings,
+            report=qc.report(
+                solution,
+                trusted=_surrounded(reference.direct) & ((live | live.T).mean(axis=1) >= 0.5),
+                filled=~live,
+                change=(solution.born[0] - echoes, echoes),
+                signature=signature_of(reference, gain, self._setup),
+            ),
         )
-        return (
-            lambda change: out * slope(ready.cleaning.forward(convolved(into * change, self.taps))),
-            lambda born: into * convolved(ready.cleaning.adjoint(slope_adjoint(out * born)), self.taps[::-1]),
+
+    def cost(self) -> Cost:
+        return array_cost(self.shape[0], self.shape[-1], samples_in_step(self.reference.wav))
+
+    def derivative(self, data: Array, settings: Settings) -> "ArrayDerivative":
+        assert settings.gain is not None
+        scattered = self.remove_direct_wave(None, data, settings, QC())
+        matrix, gain = self.to_matrix(scattered, QC()), gain_on_traces(settings.gain, self.shape)
+        units = gain * self._balance
+        into = scattered.record.seen(gain * scattered.direct) / units
+        return ArrayDerivative(
+            into, self.taps, scattered.cleaning(settings), SolverDerivative(matrix), units * matrix.heard
         )
 
     def prepared(self, settings: Settings) -> tuple[Array, PreparedReference]:
-        """The direct wave as `settings` adapt it, and its anchor after the user's filter."""
+        """The direct wave as `settings` adapt it, and the reference after the user's filter."""
         factor, shaping = _adaptation(settings)
-        key, adapted = (factor, shaping.tobytes()), self._adapted
-        if adapted is None or adapted[0] != key:
-            fitted = self._reference.faster(factor).filtered(shaping)
+        key, cached = (factor, shaping.tobytes()), self._adapted
+        if cached is None or cached[0] != key:
+            fitted = adapted(self.reference, settings)
             filtered = fitted.filtered(self.taps)
-            self._adapted = adapted = key, fitted.direct, PreparedReference(filtered, self._setup.dt)
-        return adapted[1:]
+            self._adapted = cached = key, fitted.direct, PreparedReference(filtered, self._setup)
+        return cached[1:]
 
-    def _calibrate(self, record: EditedRecord, settings: Settings, qc: QC) -> Settings:
-        data, reference = record.data, self._reference
+    def _fitted(self, record: EditedRecord, settings: Settings, qc: QC) -> Settings:
+        """The settings with the gain, velocity and wavelet that the direct wave tells, if it is there."""
+        data, reference = record.data, self.reference
         if self._setup.direct != "present":
             refuse_direct_wave(data, record.known, reference, self._setup.direct)
             return settings
@@ -94,7 +149,7 @@ class ArrayTransform(Engine):
         unasked = len(data) == 1 and settings.shaping is None and not self._setup.fit_wavelet
         if unasked and misfit_is_noise(data[None], record.known, reference)[0]:
             settings = replace(settings, shaping=UNSHAPED)
-        settings = calibrate(data, record.known, reference, self._setup, settings, qc)
+        settings = fit_direct_wave(data, record.known, reference, self._setup, settings, qc)
         if len(data) > 1:
             assert settings.gain is not None
             direct, prepared = self.prepared(settings)
@@ -102,35 +157,30 @@ class ArrayTransform(Engine):
             doubt_remnant(data, fitted, record.known, prepared.reference.period, qc)
         return settings
 
-    def _prepare(self, data: Array, settings: Settings, qc: QC) -> _Prepared:
-        if np.ndim(settings.noise) > 1:  # type: ignore[arg-type]
-            raise InputError("For one record, noise must be one number or one spectrum.")
-        record = EditedRecord.of(data, self._balance, self._setup.direct)
-        settings = self._calibrate(record, settings, qc)
-        factor, shaping = _adaptation(settings)
-        direct, prepared = self.prepared(settings)
-        period = prepared.reference.period
-        rom = prepared.rom(*prepared.sampling(settings), self._setup.surface)
 
-        def scattered(gain: Array) -> Array:
-            return record.scattered(gain * direct, period, self.taps)
+@dataclass(frozen=True, eq=False)
+class ArrayDerivative:
+    """The chain of linear maps from a change of the record to that of its Born data."""
 
-        gain = None if settings.gain is None else gain_on_traces(settings.gain, self.shape)
-        echoes = scattered(np.zeros(1)) if gain is None else scattered(gain) / gain
-        noise = relative_noise(echoes, record.live, prepared) if settings.noise is None else settings.noise
-        cleaning = Cleaning(prepared, rom.folding, record.live, noise)
-        clean = cleaning.forward(echoes)
-        if gain is None:
-            tail = cleaning.forward(scattered(np.ones(1)) - echoes)
-            found = gain_from_multiples(rom, clean[None], tail[None], record.heard(period), period, qc)
-            settings, gain = replace(settings, gain=found), np.array([found])
-            echoes = scattered(gain) / gain
-            clean = cleaning.forward(echoes)
-        record.describe(gain * direct, period, qc)
-        settings = replace(settings, velocity_factor=factor, shaping=shaping, noise=noise)
-        units, seen = gain * self._balance, record.seen(gain * direct)
-        return _Prepared(settings, prepared, record, cleaning, echoes, clean, units, seen)
+    into: Array
+    taps: Array
+    cleaning: Cleaning
+    solver: SolverDerivative
+    out: Array
+
+    def forward(self, change: Array) -> Array:
+        return self.out * self.solver.forward(self.cleaning.forward(convolved(self.into * change, self.taps)))
+
+    def adjoint(self, born: Array) -> Array:
+        change = self.cleaning.adjoint(self.solver.adjoint(self.out * born))
+        return self.into * convolved(change, self.taps[::-1])
 
 
 def _adaptation(settings: Settings) -> tuple[float, Array]:
     return settings.velocity_factor or 1.0, UNSHAPED if settings.shaping is None else settings.shaping
+
+
+def _surrounded(direct: Array) -> Array:
+    """Whether each sensor has neighbours all round. Multiples at an array's ends come from beyond."""
+    remoteness = abs(direct).argmax(axis=-1).mean(axis=1)
+    return remoteness <= np.quantile(remoteness, 0.8, method="higher")

@@ -1,4 +1,4 @@
-"""Choosing the engine that suits an acquisition."""
+"""Choosing the acquisition that suits a geometry."""
 
 import numpy as np
 
@@ -11,18 +11,18 @@ from ..reference.line import ModelledReference, RecordedReference
 from ..reference.modelled import modelled_reference
 from ..reference.water import RecordedWater, water_in
 from ..setup import Setup
-from ..transform import Engine
-from .full_matrix import ArrayTransform
-from .line import LineTransform
-from .marine.streamer import StreamerTransform
-from .section import TraceTransform
+from ..tiling.run import AnyAcquisition
+from .full_matrix import FullMatrix
+from .line import Line
+from .marine.streamer import Streamer
+from .section import Section
 from .stations import Stations, find_stations
 
 _NOT_A_LINE = "Sub-arrays need sensors along one line, and these are not. Leave subarray out."
 
 
-def engine_for(reference: Array, setup: Setup, subarray: int | None = None) -> Engine:
-    """The engine for a reference ``(ns, nr, nt)`` that the user brings."""
+def acquisition_for(reference: Array, setup: Setup, subarray: int | None = None) -> AnyAcquisition:
+    """The acquisition for a reference ``(ns, nr, nt)`` that the user brings."""
     ns, nr, nt = reference.shape
     if ns != nr and setup.sensors is None:
         hint = " Its axes look swapped: time goes last." * (nr == nt)
@@ -31,33 +31,36 @@ def engine_for(reference: Array, setup: Setup, subarray: int | None = None) -> E
             f"their positions as sensors and receivers.{hint}"
         )
     if _needs_filling(setup, ns):
-        return StreamerTransform(RecordedWater(reference, setup), subarray)
+        return Streamer(RecordedWater(reference, setup), subarray)
     if _is_one_array(setup, ns, subarray):
         _check_fits(ns, nt, samples_in_step(setup.wav, reference))
         return _array(reference, setup)
     if stations := _regular_line(setup, ns):
-        return LineTransform(RecordedReference(reference, stations, setup), stations, subarray)
+        return Line(RecordedReference(reference, stations, setup), stations, subarray)
     raise InputError(_NOT_A_LINE)
 
 
-def engine_from_model(background: Model, survey: Survey, setup: Setup, subarray: int | None = None) -> Engine:
-    """The engine about a reference that is modelled in `background`."""
+def acquisition_from_model(
+    background: Model, survey: Survey, setup: Setup, subarray: int | None = None
+) -> AnyAcquisition:
+    """The acquisition about a reference that is modelled in `background`."""
     ns, _, nt = survey.shape
+    survey.known_wav()
     if _needs_filling(setup, ns):
-        return StreamerTransform(water_in(background, survey, setup), subarray)
+        return Streamer(water_in(background, survey, setup), subarray)
     if _is_one_array(setup, ns, subarray):
         _check_fits(ns, nt, samples_in_step(survey.wav))
         return _array(*modelled_reference(background, survey, setup))
     if stations := _regular_line(setup, ns):
-        return LineTransform(ModelledReference(background, survey, stations, setup), stations, subarray)
+        return Line(ModelledReference(background, survey, stations, setup), stations, subarray)
     raise InputError(_NOT_A_LINE)
 
 
-def _array(reference: Array, setup: Setup) -> Engine:
+def _array(reference: Array, setup: Setup) -> AnyAcquisition:
     ns, nr, nt = reference.shape
     if ns == nr == 1:
-        return TraceTransform(reference, setup, (1, 1, nt - setup.lead))
-    return ArrayTransform(reference, setup)
+        return Section(reference, setup, (1, 1, nt - setup.lead))
+    return FullMatrix(reference, setup)
 
 
 def _needs_filling(setup: Setup, ns: int) -> bool:

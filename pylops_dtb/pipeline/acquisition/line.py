@@ -1,8 +1,6 @@
-"""The transform of a regular line, on which each tile is an array whose sensors all fire and record."""
+"""A regular line, on which each tile is an array whose sensors all fire and record."""
 
-from collections.abc import Sequence
-from dataclasses import replace
-from threading import Lock
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -12,44 +10,54 @@ from ...core.errors import InputError
 from ...core.mapped import release
 from ...core.memory import available_memory
 from ...records.interpolation.far_offsets import data_with_corners
+from ...records.reference import Reference
 from ..cost import SMALLEST, refusal, tile_memory
+from ..lock import CacheLock
+from ..qc.report import QC
 from ..reference.line import ModelledReference, RecordedReference, alike
+from ..result import Result
 from ..settings import Settings
-from ..tiling.merge import TileResult
-from ..tiling.run import TiledEngine
+from ..solver.matrix import Matrix, Solution
 from ..tiling.tiles import Tile, Tiling
-from .full_matrix import ArrayTransform
+from .full_matrix import FullMatrix, SeparatedRecord
 from .stations import Stations
+from .sub_arrays import SubArrays
 
 
-class LineTransform(TiledEngine):
+@dataclass(frozen=True, eq=False)
+class _Stretch:
+    """One tile as a full matrix, and the row and column of each of its traces there."""
+
+    array: FullMatrix
+    scattered: SeparatedRecord
+    pairs: tuple[Array, Array]
+
+
+class Line(SubArrays[_Stretch]):
     """Overlapping sub-arrays of `subarray` stations. By default they serve every recorded offset."""
 
     def __init__(
         self, reference: RecordedReference | ModelledReference, stations: Stations, subarray: int | None
     ) -> None:
-        self._reference, self._stations, self._setup = reference, stations, reference.setup
+        self._reference, self._stations, self.setup = reference, stations, reference.setup
         self.shape, self.step = (*stations.receivers.shape, reference.nt), reference.step
-        preprocess = self._setup.preprocess
+        self.samples = reference.nt
+        preprocess = self.setup.preprocess
         if preprocess is not None and getattr(preprocess, "shape", None) != (reference.nt,) * 2:
             raise InputError(f"On a long line, preprocess must act on one trace of {reference.nt} samples.")
-        if self._setup.direct != "present":
+        if self.setup.direct != "present":
             self.shared = (*self.shared, "gain")
         self._check_fits(min(subarray or stations.count, stations.longest + 1))
         self.tiling = self._tiling(subarray)
+        self.findings = (str(self.tiling), *self.findings)
         if stations.count > len(stations.sources):
             self.findings += (
                 "Past the first and last source, the end shots stood in for those never fired.",
             )
         size = min(stations.longest + 1, self.tiling.size)
-        self._one_reference = reference.repeats((stations.count - size) // 2, size)
-        self._middle: tuple[Array, tuple[Array, ArrayTransform]] | None = None
-        self._lock = Lock()
-
-    @property
-    def order(self) -> Array:  # type: ignore[override]
-        shots = np.argsort(self._stations.sources)
-        return shots[:, None] * self.shape[1] + np.argsort(self._stations.receivers[shots], kind="stable")
+        self.one_reference = reference.repeats((stations.count - size) // 2, size)
+        self._middle: tuple[Array, tuple[Array, FullMatrix]] | None = None
+        self._lock = CacheLock()
 
     def _check_fits(self, size: int) -> None:
         """Refuse before any stretch of the reference is read."""
@@ -79,26 +87,37 @@ class LineTransform(TiledEngine):
         return Tiling(stations.sources, stations.receivers, stations.count, size, step, ends)
 
     def inputs(self) -> dict[str, Any]:
-        return {"reference": self._reference.inputs, "acquisition": self._setup}
+        return {"reference": self._reference.inputs, "acquisition": self.setup}
 
-    def shares_reference(self) -> bool:
-        return self._one_reference
+    def shot_reference(self, shot: int) -> Reference:
+        middle = self.tiling[len(self.tiling) // 2]
+        array = self._array(int(middle.start), int(middle.stop) + 1)[1]
+        return replace(array.reference, records=self._reference.shot(shot)[None])
 
-    def transform_tile(self, tile: Tile, data: Array, settings: Settings, names: Sequence[str]) -> TileResult:
+    def remove_direct_wave(self, tile: Tile, data: Array, settings: Settings, qc: QC) -> _Stretch:
         stations, start, stop = self._stations, int(tile.start), int(tile.stop) + 1
         block, longest = stations.matrix(data, start, stop), self._longest(start, stop)
         release(data)
-        reference, engine = self._engine(start, stop)
+        reference, array = self._array(start, stop)
         if longest + 1 < len(block):
-            direct = reference[..., self._setup.lead :]
-            block = data_with_corners(block, direct, longest, self.step, self._setup.direct)
-        result = engine.run(block, self._on_tile(settings, start, stop))
-        rows = stations.sources[tile.shots] - start
-        pairs = rows, stations.receivers[tile.shots, tile.channels] - start
-        report = replace(
-            result.report, trusted=result.report.trusted[rows], filled=result.report.filled[pairs]
+            direct = reference[..., self.setup.lead :]
+            block = data_with_corners(block, direct, longest, self.step, self.setup.direct)
+        scattered = array.remove_direct_wave(None, block, self._on_tile(settings, start, stop), qc)
+        pairs = stations.sources[tile.shots] - start, stations.receivers[tile.shots, tile.channels] - start
+        return _Stretch(array, scattered, pairs)
+
+    def to_matrix(self, scattered: _Stretch, qc: QC) -> Matrix:
+        return scattered.array.to_matrix(scattered.scattered, qc)
+
+    def to_traces(self, scattered: _Stretch, solution: Solution, qc: QC) -> Result:
+        result, pairs = scattered.array.to_traces(scattered.scattered, solution, qc), scattered.pairs
+        report = result.report
+        return Result(
+            **{name: getattr(result, name)[pairs] for name in ("born", "scattered", "reference")},
+            separated=result.multiples[pairs],
+            settings=result.settings,
+            report=replace(report, trusted=report.trusted[pairs[0]], filled=report.filled[pairs]),
         )
-        return TileResult({name: getattr(result, name)[pairs] for name in names}, result.settings, report)
 
     def _longest(self, start: int, stop: int) -> int:
         """The longest offset up to which a stretch is recorded in full."""
@@ -106,24 +125,24 @@ class LineTransform(TiledEngine):
         at_an_end = stop <= stations.ends[0] or start >= stations.count - stations.ends[1]
         return stop - start - 1 if at_an_end else stations.longest
 
-    def _engine(self, start: int, stop: int) -> tuple[Array, ArrayTransform]:
-        """A stretch's reference and engine: the middle tile's, with its cached ROM, if they are the same."""
+    def _array(self, start: int, stop: int) -> tuple[Array, FullMatrix]:
+        """A stretch's reference and array: the middle tile's, with its cached ROM, if they are the same."""
         block = self._reference.matrix(start, stop)
         with self._lock:
-            if self._middle is None and self._one_reference:
+            if self._middle is None and self.one_reference:
                 tile = self.tiling[len(self.tiling) // 2]
                 span = int(tile.start), int(tile.stop) + 1
                 middle = self._reference.matrix(*span)
-                self._middle = middle, self._new_engine(middle, *span)
+                self._middle = middle, self._new_array(middle, *span)
         if self._middle is not None and alike(block, self._middle[0]):
             return self._middle[1]
-        return self._new_engine(block, start, stop)
+        return self._new_array(block, start, stop)
 
-    def _new_engine(self, block: Array, start: int, stop: int) -> tuple[Array, ArrayTransform]:
+    def _new_array(self, block: Array, start: int, stop: int) -> tuple[Array, FullMatrix]:
         reference = self._reference.completed(block, self._longest(start, stop))
         positions = self._stations.positions
         sensors = None if positions is None else positions[:, start:stop]
-        return reference, ArrayTransform(reference, replace(self._setup, sensors=sensors, receivers=sensors))
+        return reference, FullMatrix(reference, replace(self.setup, sensors=sensors, receivers=sensors))
 
     def _on_tile(self, settings: Settings, start: int, stop: int) -> Settings:
         """The settings with a gain for each trace of the line cut to a stretch."""

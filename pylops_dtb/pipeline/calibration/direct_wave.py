@@ -21,7 +21,7 @@ _SWAMPED = 0.2  # A remnant of the direct wave that is this share of the scatter
 _POINT = ' A 2-D line shot with point sources needs spreading="point".'
 
 
-def calibrate(
+def fit_direct_wave(
     data: Array,
     known: Array,
     reference: Reference,
@@ -53,9 +53,10 @@ def calibrate(
         direct = _direct(reference, match)
         gain, left, edge = _gains(data, direct, known, apart, period, settings, stations=places > 2)
     if has_offsets and edge <= _DOUBTFUL and left > _TANGLED:
-        qc.doubts.append(
+        qc.doubt(
+            "shallow-echoes",
             f"Echoes of {left:.0%} of the direct wave arrive along with it, from right under the sensors. "
-            "The nearest traces cannot tell them from the near field. Put that layer into the background."
+            "The nearest traces cannot tell them from the near field. Put that layer into the background.",
         )
     left = min(left, edge)
     if left > _HOPELESS or _share(gain_on_traces(gain, data.shape) * direct, data, known) < 1e-2:
@@ -74,18 +75,25 @@ def doubt_remnant(
         return
     left = min(left, float(misfit(data, model, apart & leading_edge(model), period)))
     if (share := left * _share(model, data - model, apart)) > _SWAMPED:
-        qc.doubts.append(
+        qc.doubt(
+            "direct-wave-remnant",
             f"The echoes are too weak for this reference: it leaves {left:.1%} of the direct wave, which is "
             f"about {min(share, 1):.0%} of the scattered record. Mute the output about the direct wave, or "
-            "give a closer reference."
+            "give a closer reference.",
         )
 
 
 def trace_gains(traces: Array, reference: Reference, gain: Array | None) -> tuple[Array, Array]:
-    """For single traces ``(k, 1, 1, nt)``, the gains that `calibrate` starts from, and their misfits."""
+    """For single traces ``(k, 1, 1, nt)``, the first gains of `fit_direct_wave`, and their misfits."""
     known = np.ones(traces.shape, bool)
     gain, left, edge = _one_gain(traces, reference.direct, known, known, reference.period, gain)
     return gain, np.minimum(left, edge)
+
+
+def adapted(direct: Reference, settings: Settings) -> Reference:
+    """A direct wave with the velocity and the wavelet of `settings`."""
+    shaping = UNSHAPED if settings.shaping is None else settings.shaping
+    return direct.faster(settings.velocity_factor or 1.0).filtered(shaping)
 
 
 def gain_on_traces(gain: float | Array, shape: tuple[int, ...], name: str = "gain") -> Array:
@@ -98,7 +106,7 @@ def gain_on_traces(gain: float | Array, shape: tuple[int, ...], name: str = "gai
 def refuse_direct_wave(
     data: Array, known: Array, reference: Reference, declared: str, apart: Array | None = None
 ) -> None:
-    """Refuse a record that holds the direct wave, though it is declared not to. See `calibrate`."""
+    """Refuse a record that holds the direct wave, though it is declared not to. See `fit_direct_wave`."""
     usable = _apart(known) if apart is None else apart
     model = overall_gain(data, reference.direct, usable, reference.period) * reference.direct
     if misfit(data, model, usable, reference.period) < _DOUBTFUL and _share(model, data, usable) > 0.1:
@@ -192,22 +200,24 @@ def _describe(gain: float | Array, match: Match, left: float, setup: Setup, qc: 
         if not np.ndim(gain)
         else f"gains at each station, {sizes.min():.3g} to {sizes.max():.3g} in size"
     )
-    qc.findings.append(f"The reference fits the direct wave to {left:.1%}, with {gains}.")
+    qc.note(f"The reference fits the direct wave to {left:.1%}, with {gains}.")
     if match.factor != 1:
-        qc.findings.append(f"The background velocity is {match.factor:.4f} times the reference's.")
+        qc.note(f"The background velocity is {match.factor:.4f} times the reference's.")
     if len(match.shaping) > 1:
-        qc.findings.append("The wavelet was fitted to the direct wave.")
+        qc.note("The wavelet was fitted to the direct wave.")
         if not declared:
-            qc.doubts.append(
+            qc.doubt(
+                "other-wavelet",
                 "The data hold another wavelet than the reference: were they filtered or shifted on their "
                 "own? The reference was matched to them. Give such a filter as preprocess=, or declare "
-                f"fit_wavelet=True.{_POINT}"
+                f"fit_wavelet=True.{_POINT}",
             )
     if left > _DOUBTFUL:
-        qc.doubts.append(
+        qc.doubt(
+            "reference-misfit",
             f"The reference does not fit: it leaves {left:.0%} of the direct wave, which passes into the "
             f"output as if it were echoes. Check the positions, the wavelet, the velocity and the "
-            f"{setup.surface} surface.{_POINT}"
+            f"{setup.surface} surface.{_POINT}",
         )
 
 

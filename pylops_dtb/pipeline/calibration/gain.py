@@ -11,18 +11,15 @@ from ...core.errors import InputError
 from ...records.measures import clutter, quiet_share, silenced
 from ..qc.report import QC
 from ..solver.loading import LADDER, least_trial
-from ..solver.reference_rom import ReferenceROM
+from ..solver.stations import StationMatrix
 
 _PROBE = 0.02
 
 
-def gain_from_multiples(
-    rom: ReferenceROM, echoes: Array, rest: Array, heard: Array, period: float, qc: QC
-) -> float:
-    """The gain g that leaves the least clutter in the transform of the records `echoes` / g + `rest`.
-
-    Only the samples where `heard` is 1 count.
-    """
+def gain_from_multiples(matrix: StationMatrix, qc: QC) -> float:
+    """The gain that leaves the least clutter in the transform of the matrix, where that is heard."""
+    rom, echoes, rest, heard, period = matrix.rom, matrix.records, matrix.tail, matrix.heard, matrix.period
+    ladder = LADDER[6:] if matrix.filled else LADDER[3:7]
 
     def level(born: Array) -> float:
         born, like = ((heard * x).reshape(1, -1, x.shape[-1]) for x in (born, echoes))
@@ -33,7 +30,7 @@ def gain_from_multiples(
     if not peak > 0:
         raise InputError("The data hold nothing within the wavelet's band.")
     weak = 3e-3 * abs(rom.folding.reference).max() / peak
-    plus, minus = (least_trial(rom, u * echoes, LADDER[3:]).born / u for u in (weak, -weak))
+    plus, minus = (least_trial(rom.trial, u * echoes, LADDER[3:]).born / u for u in (weak, -weak))
     plain = rom.folding.without_near_field(echoes)
     first, second = (plus - minus) / (2 * weak), (plus + minus - 2 * plain) / (2 * weak**2)
     sizes = weak * np.geomspace(1, 600, 32)
@@ -43,7 +40,7 @@ def gain_from_multiples(
     least = untouched = level(plain)
     settled, born = False, plain
     for _ in range(14):
-        here = least_trial(rom, scale * echoes + rest, LADDER[3:7])
+        here = least_trial(rom.trial, scale * echoes + rest, ladder)
         loading, smaller = float(here.loading.max()), scale * (1 - _PROBE)
         if here.loading.min() < loading:
             here = rom.trial(scale * echoes + rest, loading)
@@ -60,22 +57,25 @@ def gain_from_multiples(
         scale, least = scale * (1 + best.x), best.fun
         if (settled := abs(best.x) < 0.03) or untouched - least < 0.05:
             break
-    qc.findings.append(f"With no direct wave, the gain that best cancels the multiples is {1 / scale:.4g}.")
+    qc.note(f"With no direct wave, the gain that best cancels the multiples is {1 / scale:.4g}.")
     if untouched - least < 0.5 or not settled:
-        qc.doubts.append(
+        qc.doubt(
+            "gain-guessed",
             f"The gain is a guess: it lowers the clutter by {max(untouched - least, 0):.2f} dB at best, so "
             "the multiples are too weak or too tangled to tell it. Give it as Settings(gain=...), or keep "
-            "the direct wave."
+            "the direct wave.",
         )
     elif quiet_share(born, period) < 0.1:
-        qc.doubts.append(
+        qc.doubt(
+            "gain-guessed",
             "The gain is a guess: the echoes are too dense to leave quiet stretches, and only those tell it. "
-            "It may be twice too high. Give it as Settings(gain=...), or keep the direct wave."
+            "It may be twice too high. Give it as Settings(gain=...), or keep the direct wave.",
         )
     elif len(echoes) == 1 and _rests_on_one_event(heard * plain, heard * born, period):
-        qc.doubts.append(
+        qc.doubt(
+            "gain-guessed",
             "The gain is a guess: it rests on one strong event, which may be a primary that arrives when a "
-            "multiple would. Give it as Settings(gain=...), keep the direct wave, or record for longer."
+            "multiple would. Give it as Settings(gain=...), keep the direct wave, or record for longer.",
         )
     return float(1 / scale)
 

@@ -13,7 +13,7 @@ from ...records.signature.from_direct_wave import UNSHAPED, Match, Matcher
 from ..qc.report import QC
 from ..reference.water import OpenWater
 from ..settings import Settings
-from .direct_wave import calibrate, gain_on_traces, refuse_direct_wave
+from .direct_wave import fit_direct_wave, gain_on_traces, refuse_direct_wave
 from .reverberation import RINGS, Reverberation, ReverberationFit
 
 _WIDEST = 1.25  # A path over the shortest of its gather. At wider angles the floor's echo changes.
@@ -61,10 +61,11 @@ def check_echoes(data: Array, known: Array, direct: Reference, shots: Array, sea
     if rings or not np.isfinite(found.misfit):
         refuse_direct_wave(data, known, direct, declared, apart=known)
     if rings:
-        qc.doubts.append(
+        qc.doubt(
+            "direct-wave-remnant",
             f"The direct wave is declared {declared}, but lifted to the surface the record rings as if too "
             "much or too little of it had gone, so multiples remain. On the sea floor the first echo arrives "
-            "with it, and must stay. Give the record as it was."
+            "with it, and must stay. Give the record as it was.",
         )
 
 
@@ -79,7 +80,7 @@ def _fit(
     # Unless it is asked for, no wavelet is fitted: an echo hard behind the direct wave would pass for one.
     own = UNSHAPED if settings.shaping is None else settings.shaping
     free = replace(settings, gain=None, shaping=settings.shaping if sea.setup.fit_wavelet else own)
-    plain = calibrate(data, first, direct, sea.setup, free, plain_qc, apart=first)
+    plain = fit_direct_wave(data, first, direct, sea.setup, free, plain_qc, apart=first)
     assert plain.gain is not None and plain.shaping is not None and plain.velocity_factor is not None
     data = data if given else data / gain_on_traces(plain.gain, data.shape)
     fit = ReverberationFit(data, known, direct, shots, sea, point)
@@ -98,16 +99,18 @@ def _fit(
         # Primaries blur the ringing by as much, and the first arrival is the sharper measure.
         found = replace(found, gain=1.0)
     gain = found.gain * plain.gain if settings.gain is None else settings.gain
-    qc.doubts += plain_qc.doubts * (not found.misfit < RINGS)
+    if not found.misfit < RINGS:
+        qc.adopt(QC(doubts=plain_qc.doubts))
     _describe(found, gain, given, qc)
     depth = sea.spread.depths.receivers
     if len(found.shaping) > len(own) and depth < _CLEAR_WATER * direct.period * sea.sample:
-        qc.doubts.append(
+        qc.doubt(
+            "shallow-echoes",
             f"The receivers are only {depth:g} m deep, so the fitted wavelet may hold bounces in the water. "
-            "Give the true wavelet, without fit_wavelet."
+            "Give the true wavelet, without fit_wavelet.",
         )
     if settings.velocity_factor is None and abs(found.factor - 1) > _SAME_VELOCITY / 2:
-        qc.doubts += _other_moveout(Matcher(data, direct, first), found.factor)
+        _check_moveout(Matcher(data, direct, first), found.factor, qc)
     chosen = replace(plain, gain=gain, velocity_factor=found.factor, shaping=found.shaping)
     return found.misfit, DirectWaveFit(point, wave, chosen, qc)
 
@@ -133,44 +136,50 @@ def _first_arrivals(direct: Reference, distances: Array) -> Array:
     return (since_direct(direct, distances) < direct.period) & (distances <= reach)
 
 
-def _other_moveout(matcher: Matcher, factor: float) -> list[str]:
-    """A doubt if a velocity only makes up for a wrong depth or timing, which the moveout does not feel."""
+def _check_moveout(matcher: Matcher, factor: float, qc: QC) -> None:
+    """Doubt a velocity that only makes up for a wrong depth or timing, which the moveout does not feel."""
     moveout = matcher.fit(Match(factor, UNSHAPED, 1), velocity=True, periods=1.5).factor
     doubt = (
         f"The direct wave's time at the receivers needs {factor:.3f} times the reference's velocity, but its "
         f"moveout {moveout:.3f} times. So the receivers' depths or the wavelet's timing are wrong, and some "
         "of the direct wave passes into the output."
     )
-    return [doubt] * bool(abs(moveout - factor) > _SAME_VELOCITY)
+    if abs(moveout - factor) > _SAME_VELOCITY:
+        qc.doubt("reference-misfit", doubt)
 
 
 def _describe(found: Reverberation, gain: float | Array, given: bool, qc: QC) -> None:
     sizes = np.abs(gain)
     gains = f"{sizes.min():.3g} to {sizes.max():.3g} in size" if np.ndim(gain) else f"{gain:.4g}"
     if given or not found.misfit < _HOPELESS:
-        qc.findings.append(f"The gain is {gains}.")
+        qc.note(f"The gain is {gains}.")
     else:
-        qc.findings.append(
+        qc.note(
             f"The gain that leaves no ringing in the water is {gains}. The first arrival is "
             f"{1 / found.gain:.3g} times the direct wave."
         )
-    qc.findings += ["The wavelet was fitted to the direct wave."] * (len(found.shaping) > 1)
+    if len(found.shaping) > 1:
+        qc.note("The wavelet was fitted to the direct wave.")
     if found.factor != 1:
-        qc.findings.append(f"The background velocity is {found.factor:.4f} times the reference's.")
+        qc.note(f"The background velocity is {found.factor:.4f} times the reference's.")
     if not np.isfinite(found.misfit):
-        qc.doubts += [
-            "If the receivers lie on the sea floor, its echo has been taken for part of the direct wave, and "
-            "the gain is too high by 1 + R. Only a second arrival, at three times the water's depth and near "
-            "the source, can tell. Record that, or give Settings(gain=...)."
-        ] * (not given)
+        if not given:
+            qc.doubt(
+                "gain-guessed",
+                "If the receivers lie on the sea floor, its echo has been taken for part of the direct wave, "
+                "and the gain is too high by 1 + R. Only a second arrival, at three times the water's depth "
+                "and near the source, can tell. Record that, or give Settings(gain=...).",
+            )
     elif found.misfit >= RINGS:
-        qc.doubts.append(
+        qc.doubt(
+            "reverberation",
             f"Lifted to the surface, the record rings at {found.misfit:.0%} of the direct wave, so the gain "
             "is uncertain and multiples remain. Check the receivers' depths, the source's timing, the "
-            "surface, and whether a gain in time or a subtraction has changed the record."
+            "surface, and whether a gain in time or a subtraction has changed the record.",
         )
     elif given and abs(found.gain - 1) > _OTHER_GAIN:
-        qc.doubts.append(
+        qc.doubt(
+            "gain-differs",
             f"The gain that leaves no ringing in the water is {found.gain:.3g} times the one given. On the "
-            "sea floor, a fit to the first arrival is too high by 1 + R. Leave the gain to be found."
+            "sea floor, a fit to the first arrival is too high by 1 + R. Leave the gain to be found.",
         )

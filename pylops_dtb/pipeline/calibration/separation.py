@@ -63,27 +63,31 @@ class EditedRecord:
         """Note the gaps, the mute, and the clipping of the direct wave `model` or of the echoes."""
         dead, lost = ~self.live, ~(self.live | self.live.T)
         if dead.any():
-            qc.findings.append(
+            qc.note(
                 f"Filled {dead.sum()} dead traces: {dead.sum() - lost.sum()} by reciprocity and {lost.sum()} "
                 "by interpolation."
             )
         if lost.mean() > 0.3:
-            qc.doubts.append(f"{lost.mean():.0%} of all pairs of sensors are missing and were interpolated.")
+            qc.doubt(
+                "many-gaps", f"{lost.mean():.0%} of all pairs of sensors are missing and were interpolated."
+            )
         if self.direct == "muted":
             edge, rest = self.heard(2 * period) < 0.99, self.data - model * self.heard(period)
             if (share := float(((edge * rest) ** 2).sum() / (rest**2).sum())) > 0.03:
-                qc.doubts.append(
+                qc.doubt(
+                    "mute-cuts-echoes",
                     f"The mute cuts into the echoes: {share:.0%} of their energy lies at its edge. What it "
                     "hides cannot predict its multiples. Give the record unmuted, or leave out the far "
-                    "offsets."
+                    "offsets.",
                 )
         if self.direct == "present" and (self.clipped & (model * self.data > 1.02 * self.data**2)).any():
-            qc.findings.append(
+            qc.note(
                 f"The direct wave is clipped; the reference stands in for {self.hidden(model).sum()} samples."
             )
         echoes = self.clipped & (model * self.data < 0.5 * self.data**2)
         if (count := (echoes[..., 2:] & echoes[..., 1:-1] & echoes[..., :-2]).any(axis=-1).sum()) > 0:
-            qc.doubts.append(
+            qc.doubt(
+                "clipped",
                 f"The echoes themselves are clipped on {count} traces, so their multiples come out too weak. "
-                "Record with less gain."
+                "Record with less gain.",
             )

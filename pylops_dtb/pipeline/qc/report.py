@@ -1,13 +1,14 @@
 """What the transform found, and how far to trust it."""
 
 from dataclasses import dataclass, field
+from typing import NamedTuple, Protocol
 
 import numpy as np
 
 from ...core.checks import Array
 
 
-@dataclass(frozen=True, kw_only=True, eq=False)
+@dataclass(frozen=True, kw_only=True, eq=False, repr=False)
 class Report:
     """What was estimated and chosen, and what to trust. Printing it gives a few lines.
 
@@ -17,6 +18,8 @@ class Report:
         What was estimated, chosen and repaired.
     doubts : tuple of str
         What may have spoilt the result. Each is also raised as a `DataWarning`.
+    codes : tuple of str
+        A stable code for each doubt, such as ``"clipped"``.
     times : numpy.ndarray
         The record's time, in s, at each step of the recursion.
     reflection : numpy.ndarray
@@ -29,6 +32,8 @@ class Report:
         For each trace, whether it was missing and has been filled in.
     change : float
         The norm of what the transform changed, over that of the scattered record.
+    signature : numpy.ndarray or None
+        As in `Result`.
     """
 
     findings: tuple[str, ...]
@@ -39,11 +44,16 @@ class Report:
     trusted: Array
     filled: Array
     change: float
+    codes: tuple[str, ...] = ()
+    signature: Array | None = None
 
     @property
     def verdict(self) -> str:
         """``"good"``, or ``"doubtful"`` if there are doubts."""
         return "doubtful" if self.doubts else "good"
+
+    def __repr__(self) -> str:
+        return f"Report(verdict={self.verdict!r}, codes={self.codes!r}, change={self.change:.2g})"
 
     def __str__(self) -> str:
         nearest = int(np.argmax(self.reflection))
@@ -59,12 +69,76 @@ class Report:
         return "\n".join(lines)
 
 
+class Doubt(NamedTuple):
+    """A doubt's stable code, and its sentence."""
+
+    code: str
+    text: str
+
+
+class Layers(Protocol):
+    """The time of each layer of a recursion, and its largest reflection coefficients."""
+
+    @property
+    def times(self) -> Array: ...
+
+    @property
+    def reflection(self) -> Array: ...
+
+
 @dataclass
 class QC:
-    """The findings and doubts of one run, as its steps gather them."""
+    """The findings and doubts of one run, as its steps gather them.
+
+    `doubted` says of each member of a batch, or of all, whether a doubt concerns it.
+    """
 
     findings: list[str] = field(default_factory=list)
-    doubts: list[str] = field(default_factory=list)
+    doubts: list[Doubt] = field(default_factory=list)
+    doubted: Array = field(default_factory=lambda: np.zeros(1, bool))
+
+    def note(self, text: str) -> None:
+        """Record what was estimated, chosen or repaired."""
+        self.findings.append(text)
+
+    def doubt(self, code: str, text: str, members: Array | bool = True) -> None:
+        """Record what may have spoilt the result, or some `members` of a batch. Codes are public."""
+        self.doubts.append(Doubt(code, text))
+        self.doubted = self.doubted | members
+
+    def adopt(self, other: "QC | Report") -> None:
+        """Take over the findings and doubts of another run."""
+        self.findings += other.findings
+        for code, text in (
+            other.doubts if isinstance(other, QC) else zip(other.codes, other.doubts, strict=True)
+        ):
+            self.doubt(code, text)
+
+    def report(
+        self,
+        layers: Layers,
+        *,
+        trusted: Array,
+        filled: Array,
+        change: float | tuple[Array, Array],
+        until: float | None = None,
+        signature: Array | None = None,
+    ) -> Report:
+        """The report. `change` may be given as what the transform changed, and the scattered record."""
+        if isinstance(change, tuple):
+            change = float(np.linalg.norm(change[0]) / (np.linalg.norm(change[1]) or 1))
+        return Report(
+            findings=tuple(self.findings),
+            doubts=tuple(doubt.text for doubt in self.doubts),
+            codes=tuple(doubt.code for doubt in self.doubts),
+            times=layers.times,
+            reflection=np.atleast_2d(layers.reflection).max(axis=0),
+            trusted_until=float(layers.times[-1] if until is None else until),
+            trusted=trusted,
+            filled=filled,
+            change=change,
+            signature=signature,
+        )
 
 
 def seconds(time: float) -> str:

@@ -28,7 +28,7 @@ def suits_other_surface(
     suits = np.zeros(len(records), bool)
     if suspects.size:
         rom = prepared.rom(*sampling, "rigid" if absorbing else "absorbing")
-        trial = least_trial(rom, records[suspects], LADDER[3:6])
+        trial = least_trial(rom.trial, records[suspects], LADDER[3:6])
         other = clutter(trial.born, records[suspects], period) - before[suspects]
         # Among dense echoes both ways raise it, and then the other way must raise it far less.
         most = np.minimum(own - 0.35, np.maximum(0.5, own / 2.5)) if absorbing else own[suspects] + 0.02

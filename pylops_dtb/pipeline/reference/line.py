@@ -2,7 +2,6 @@
 
 from collections import OrderedDict
 from dataclasses import replace
-from threading import Lock
 from typing import Any
 
 import numpy as np
@@ -13,6 +12,7 @@ from ...core.mapped import release
 from ...records.interpolation.far_offsets import reference_misfit, reference_with_corners
 from ..acquisition.stations import Stations
 from ..cost import samples_in_step
+from ..lock import CacheLock
 from ..setup import Setup
 from .modelled import modelled_reference
 
@@ -35,6 +35,10 @@ class RecordedReference:
         block = self._stations.matrix(self._records, start, stop)
         release(self._records)
         return block
+
+    def shot(self, number: int) -> Array:
+        """The gather of one shot."""
+        return np.nan_to_num(np.asarray(self._records[number], float))
 
     def completed(self, block: Array, longest: int) -> Array:
         """Such a matrix with its offsets over `longest` filled in."""
@@ -63,9 +67,10 @@ class ModelledReference:
         self.setup, self.nt = replace(setup, lead=max(int(np.ceil(-setup.delay - 1e-6)), 0)), survey.nt
         self.step = samples_in_step(survey.wav)
         self._background, self._survey, self._positions = background, survey, stations.positions
+        self._stations = stations
         self._uniform = _same_everywhere(background, self._positions)
-        self._groups: OrderedDict[tuple[int, int], tuple[Lock, list[Array]]] = OrderedDict()
-        self._lock = Lock()
+        self._groups: OrderedDict[tuple[int, int], tuple[CacheLock, list[Array]]] = OrderedDict()
+        self._lock = CacheLock()
 
     def matrix(self, start: int, stop: int) -> Array:
         """The stations from `start` up to `stop`, with all their offsets."""
@@ -79,6 +84,13 @@ class ModelledReference:
             rows.append(shots[max(start - first, 0) : stop - first, start - low : min(stop, count) - low])
         return np.concatenate(rows)
 
+    def shot(self, number: int) -> Array:
+        """The gather of one shot."""
+        source, receivers = self._stations.sources[number], self._stations.receivers[number]
+        return self._modelled(self._positions[:, source, None], self._positions[:, receivers])[0].astype(
+            float
+        )
+
     def completed(self, block: Array, longest: int) -> Array:
         return block
 
@@ -91,7 +103,7 @@ class ModelledReference:
     def _group(self, first: int, size: int) -> Array:
         """The shots from station `first` on, heard by all that share a stretch of `size` with any of them."""
         with self._lock:
-            lock, found = self._groups.setdefault((first, size), (Lock(), []))
+            lock, found = self._groups.setdefault((first, size), (CacheLock(), []))
             self._groups.move_to_end((first, size))
             while len(self._groups) > 2 * size // _GROUP + 3:
                 self._groups.popitem(last=False)

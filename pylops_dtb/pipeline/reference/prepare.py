@@ -24,8 +24,8 @@ _LEAST_COUNT = 8
 class PreparedReference:
     """One reciprocal background, about which records are transformed."""
 
-    def __init__(self, reference: Reference, dt: float) -> None:
-        self.reference, self.dt = reference, dt
+    def __init__(self, reference: Reference, setup: Setup) -> None:
+        self.reference, self.setup, self.dt = reference, setup, setup.dt
         self._roms: dict[tuple[int, int, bool], ReferenceROM] = {}
 
     @cached_property
@@ -33,7 +33,7 @@ class PreparedReference:
         return pulse_filter(self.reference.wav, self.reference.delay, self.reference.records.shape[-1])
 
     @cached_property
-    def echoes(self) -> RadiatingModes:
+    def modes(self) -> RadiatingModes:
         return RadiatingModes(self.reference)
 
     def sampling(self, settings: Settings) -> tuple[int, int]:
@@ -54,13 +54,28 @@ class PreparedReference:
             )
         return step, count
 
-    def rom(self, step: int, count: int, surface: str) -> ReferenceROM:
+    def step_times(self, step: int, count: int) -> Array:
+        """The record's time in s at each step of the recursion."""
+        return self.setup.t0 + self.dt * (self.reference.origin + step * np.arange(1, count))
+
+    def rom(self, step: int, count: int, surface: str | None = None) -> ReferenceROM:
+        """The ROM of the reference under its own surface, or under another."""
+        surface = surface or self.setup.surface
         key = step, count, surface == "absorbing"
         rom = self._roms.pop(key, None) or ReferenceROM(
             Folding(self.reference, self.pulse, step, count), surface
         )
         self._roms = dict([*self._roms.items(), (key, rom)][-2:])
         return rom
+
+
+def signature_of(reference: Reference, gain: Array, setup: Setup) -> Array:
+    """The wavelet of a fitted `reference` at the typical one of these gains, with the setup's `wavcenter`."""
+    first = reference.lead - setup.lead
+    if setup.wav is None:  # An estimate lies on the record's clock.
+        first += setup.lead + round(setup.delay)
+    wav = np.r_[np.zeros(max(-first, 0)), reference.wav[max(first, 0) :]]
+    return np.quantile(gain, 0.5, method="lower") * wav
 
 
 def checked_reference(reference: Array, setup: Setup) -> tuple[Reference, Array]:
@@ -71,8 +86,8 @@ def checked_reference(reference: Array, setup: Setup) -> tuple[Reference, Array]
     if holes.any() or not live.diagonal().all():
         s, r = np.argwhere(holes | np.diag(~live.diagonal()))[0]
         raise InputError(
-            f"The reference holds NaN, or nothing, for source {s} and receiver {r} and for their twin. Only "
-            "the data may have such gaps: model the reference, or leave the station out of both."
+            f"The reference holds NaN, or nothing, for source {s} and receiver {r} and the other way "
+            "round. Only the data may have such gaps: model the reference, or leave the station out of both."
         )
     factors = balance(records, live)
     records /= factors

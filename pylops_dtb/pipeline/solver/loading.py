@@ -1,43 +1,71 @@
-"""Choosing the loading from the record."""
+"""Choosing the loading, the ROM's prewhitening, from the record."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
 
 import numpy as np
 
 from ...core.checks import Array
+from ...core.errors import InputError
 from ...records.measures import clutter
-from .reference_rom import ReferenceROM, Trial
 
 LADDER = (1e-5, 1e-4, 1e-3, 1e-2, 3e-2, 0.1, 0.3, 1.0, 3.0)
-WORTH_DB = 0.1
+WORTH_DB = 0.1  # The least drop in clutter for which a heavier loading or a shorter record is taken.
+CLEAR = 0.995  # A reflection coefficient. Nearer to 1, artanh magnifies every error over a hundredfold.
 _STRONGER, _BETWEEN = (1e-2, 0.1), 3e-2
-_NO_ECHO = 0.01  # A change of κ. In the first layers, more than this comes from a misfit of the reference.
-CLEAR = 0.995  # Nearer to 1, artanh magnifies every error in a reflection coefficient.
 
 
-def least_trial(rom: ReferenceROM, records: Array, ladder: tuple[float, ...] = LADDER) -> Trial:
-    """Each of the records ``(k, m, m, nt)`` at the least loading that runs safely, or else at the last."""
-    if records.shape[1] > 1:
-        least = _least_for_array(rom, records)
-        ladder = tuple(loading for loading in ladder if loading >= least)
-    elif rom.absorbing:
-        # A trace that needs this much is noisy, and dividing by the reference's density magnifies its noise.
-        ladder = tuple(loading for loading in ladder if loading != LADDER[2])
-    trial = rom.trial(records, ladder[0])
+@dataclass(frozen=True)
+class Trial:
+    """The transform of a batch of records, each at its own loading.
+
+    `largest` is the largest reflection coefficient of each layer. `failed_at` is the first even sample that
+    fits no passive medium, or -1. The Born data of a record that failed mean nothing.
+    """
+
+    loading: Array
+    born: Array
+    largest: Array
+    failed_at: Array
+
+    def put(self, members: Array, other: "Trial", which: Array | slice = slice(None)) -> None:
+        """Replace some `members` with those of `other`, where `which` holds."""
+        for name in ("loading", "born", "largest", "failed_at"):
+            getattr(self, name)[members[which]] = getattr(other, name)[which]
+
+
+Route = Callable[[Array, float], Trial]  # Transforms records ``(k, m, m, nt)`` at one loading.
+
+
+def chosen_trial(
+    route: Route, records: Array, given: float | Array | None, ladder: tuple[float, ...]
+) -> Trial:
+    """Each of the records at the loading `given`, or else at the least of `ladder` that runs safely."""
+    if given is None:
+        return least_trial(route, records, ladder)
+    if np.size(given) not in (1, len(records)):
+        raise InputError(f"An array takes one loading, not {np.size(given)}.")
+    loadings = np.broadcast_to(np.ravel(given), len(records))
+    first, *others = np.unique(loadings)
+    trial = route(records, float(first))
+    for loading in others:
+        members = np.flatnonzero(loadings == loading)
+        trial.put(members, route(records[members], float(loading)))
+    return trial
+
+
+def least_trial(route: Route, records: Array, ladder: tuple[float, ...]) -> Trial:
+    """Each of the records at the least loading that runs safely, or else at the last."""
+    trial = route(records, ladder[0])
     for loading in ladder[1:]:
         again = np.flatnonzero((trial.failed_at >= 0) | ~(trial.largest.max(axis=-1) < CLEAR))
         if not again.size:
             break
-        trial.put(again, rom.trial(records[again], loading), np.ones(len(again), bool))
+        trial.put(again, route(records[again], loading))
     return trial
 
 
-def _least_for_array(rom: ReferenceROM, records: Array) -> float:
-    """An array has modes that barely radiate. Less loading may run, but lets errors in them take over."""
-    if rom.absorbing:
-        return 1e-2  # This route divides by the reference's density.
-    return next((e for e in LADDER[:2] if rom.first_contrast(records, e) < _NO_ECHO), LADDER[2])
-
-
-def strengthen(trial: Trial, rom: ReferenceROM, records: Array, period: float) -> None:
+def strengthen(trial: Trial, route: Route, records: Array, period: float) -> None:
     """Raise the loading of those records for which that leaves clearly less clutter.
 
     Little loading predicts multiples best. More damps noise, and the false events of waves that leave the
@@ -49,7 +77,7 @@ def strengthen(trial: Trial, rom: ReferenceROM, records: Array, period: float) -
         again = np.flatnonzero(which)
         if not again.size:
             return np.zeros(0, bool)
-        other = rom.trial(records[again], loading)
+        other = route(records[again], loading)
         lower = clutter(other.born, records[again], period)
         better = (other.failed_at < 0) & (lower < level[again] - margin)
         trial.put(again, other, better)

@@ -1,37 +1,17 @@
-"""The transform of a clean scattered record, on the record's own time axis."""
-
-from dataclasses import dataclass
+"""The paper's transform of a clean scattered record, on the record's own time axis."""
 
 import numpy as np
 
 from ...core.checks import Array
+from ...core.errors import InputError
 from ...records.folding import Folding
 from ...rom.absorbing import AbsorbingLinearisation
-from ...rom.derivative import Derivative
 from ...rom.linearisation import Linearisation, floor_of, try_layers
 from ...rom.schur import NotPassiveError
-from ..transform import LinearMap
+from .loading import LADDER, Trial
 
 _KEPT = 3  # As many as most searches for the loading build.
-
-
-@dataclass(frozen=True)
-class Trial:
-    """The transform of a batch of records, each at its own loading.
-
-    `largest` is the largest reflection coefficient of each layer. `failed_at` is the first even sample that
-    fits no passive medium, or -1. The Born data of a record that failed mean nothing.
-    """
-
-    loading: Array
-    born: Array
-    largest: Array
-    failed_at: Array
-
-    def put(self, members: Array, other: "Trial", which: Array) -> None:
-        """Replace some `members` with those of `other`, where `which` holds."""
-        for name in ("loading", "born", "largest", "failed_at"):
-            getattr(self, name)[members[which]] = getattr(other, name)[which]
+_NO_ECHO = 0.01  # A change of κ. In the first layers, more than this comes from a misfit of the reference.
 
 
 class ReferenceROM:
@@ -41,7 +21,7 @@ class ReferenceROM:
         self.folding, self.absorbing = folding, surface == "absorbing"
         self._roms: dict[float, Linearisation] = {}
 
-    def rom(self, loading: float) -> Linearisation:
+    def linearisation(self, loading: float) -> Linearisation:
         """The reference's ROM. Raises `NotPassiveError` if the loading is too small for it."""
         kind = AbsorbingLinearisation if self.absorbing else Linearisation
         rom = self._roms.pop(loading, None) or kind(self.folding.reference, loading)
@@ -56,17 +36,19 @@ class ReferenceROM:
         born = np.zeros(scattered.shape)
         try:
             if self.absorbing:
-                layers = self.rom(loading).try_layers(total)
+                layers = self.linearisation(loading).try_layers(total)
             else:  # The reference's ROM is not built for a loading that the data fail.
                 layers = try_layers(total, floor_of(folding.reference, loading))
             if layers.passive.any():
-                born = folding.unfold(self.rom(loading).born(layers)) + folding.unseen(scattered, samples)
+                born = folding.unfold(self.linearisation(loading).born(layers)) + folding.unseen(
+                    scattered, samples
+                )
         except NotPassiveError as error:
             largest = np.ones((len(scattered), len(folding.reference) - 1))
             return Trial(loadings, born, largest, np.full(len(scattered), error.sample))
         return Trial(loadings, born, layers.largest.copy(), layers.failed_at.copy())
 
-    def first_contrast(self, scattered: Array, loading: float) -> float:
+    def _first_contrast(self, scattered: Array, loading: float) -> float:
         """The most by which the records change κ in the first three layers. Infinite if those fail."""
         reference = self.folding.reference[:4]
         samples = np.concatenate([reference[None], reference + self.folding.fold(scattered, 4)])
@@ -74,18 +56,27 @@ class ReferenceROM:
         change = np.linalg.norm(layers.kappa[1:] - layers.kappa[0], 2, axis=(-2, -1))
         return float(change.max()) if layers.passive.all() else np.inf
 
-    def derivative(self, scattered: Array, loading: float) -> tuple[LinearMap, LinearMap]:
-        """The derivative of the Born data at these records, and its adjoint."""
-        folding = self.folding
-        slope = Derivative(self.rom(loading), folding.reference + folding.fold(scattered))
+    def ladder(self, records: Array, least: float = 0.0, most: float = np.inf) -> tuple[float, ...]:
+        """The loadings from `least` to `most` that are worth trying on these records."""
+        ladder = [loading for loading in LADDER if least <= loading <= most]
+        if records.shape[1] == 1:
+            # A trace that needs this much is noisy, and dividing by the reference's density magnifies noise.
+            return tuple(loading for loading in ladder if not self.absorbing or loading != LADDER[2])
+        # An array has modes that barely radiate. Less loading may run, but lets errors in them take over.
+        if self.absorbing:
+            return tuple(loading for loading in ladder if loading >= LADDER[3])
+        while ladder[0] < LADDER[2] and self._first_contrast(records, ladder[0]) >= _NO_ECHO:
+            del ladder[0]
+        return tuple(ladder)
 
-        def forward(change: Array) -> Array:
-            samples = folding.fold(change)
-            return folding.unfold(slope.forward(samples)) + folding.unseen(change, samples)
-
-        def adjoint(born: Array) -> Array:
-            return folding.fold_adjoint(slope.adjoint(folding.unfold_adjoint(born))) + folding.unseen_adjoint(
-                born
-            )
-
-        return forward, adjoint
+    def refuse_wrong_wavelet(self) -> None:
+        """Refuse a wavelet with which not even the reference's first samples fit a passive medium."""
+        try:
+            self.linearisation(0.3)
+        except NotPassiveError as error:
+            if error.sample < len(self.folding.reference) // 2:
+                raise InputError(
+                    "The wavelet does not fit the reference. It must be s(t) in (∂t² + A) p = s(t) δ(x − "
+                    "x_s), on the reference's clock: check its sign, wavcenter and t0, or leave it out to "
+                    "have it estimated. The receivers must also be in the order of the sources."
+                ) from None

@@ -6,6 +6,9 @@ arrays and JSON text. A file is complete before it gets its name, and nothing is
 The package's version plays no part, so a later release goes on from an earlier one's folder. A change of the
 files, of the tiling, or of an input's name or default needs a new `VERSION` and a tested way to read the old
 one. A folder of an unknown version is refused and left alone.
+
+Version 2 adds fields to a tile's settings and report. A tile of version 1 lacks them, and may lie beside
+tiles of version 2 in a folder that an earlier release began. Its doubts get the code ``"earlier-release"``.
 """
 
 import json
@@ -19,7 +22,6 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
-from pylops import LinearOperator
 
 from ...core.errors import InputError
 from ...core.mapped import blocks
@@ -28,7 +30,8 @@ from ..qc.report import Report
 from ..settings import Settings
 from .merge import TileResult
 
-FORMAT, VERSION = "pylops-dtb checkpoint", 1
+FORMAT, VERSION = "pylops-dtb checkpoint", 2
+_READABLE = [(FORMAT, version) for version in (1, 2)]
 
 
 class Checkpoint:
@@ -70,13 +73,13 @@ class Checkpoint:
         try:
             found = json.loads(path.read_bytes())
             kind = found["format"], found["version"]
-            other = kind == (FORMAT, VERSION) and [k for k, v in prints.items() if found["inputs"][k] != v]
+            other = kind in _READABLE and [k for k, v in prints.items() if found["inputs"][k] != v]
         except (ValueError, KeyError, TypeError):
             raise InputError(f"{path} is damaged, or is not a checkpoint's. {cure}") from None
-        if kind != (FORMAT, VERSION):
+        if kind not in _READABLE:
             raise InputError(
-                f"{path} is version {kind[1]!r} of {kind[0]!r}, but only version {VERSION} of {FORMAT!r} "
-                f"can be read. {cure}"
+                f"{path} is version {kind[1]!r} of {kind[0]!r}, but only versions up to {VERSION} of "
+                f"{FORMAT!r} can be read. {cure}"
             )
         if other:
             raise InputError(
@@ -90,7 +93,7 @@ def fingerprint(value: Any) -> str:
 
     A dataclass counts only by the values that it was given, so it may gain fields that have a default.
     """
-    if isinstance(value, LinearOperator):
+    if hasattr(value, "matvec"):
         value = value @ np.random.RandomState(0).standard_normal(
             value.shape[1]
         )  # NumPy never changes this one.
@@ -132,4 +135,6 @@ def _read(path: Path, label: str) -> TileResult:
     for key, value in entries.items():
         part, name = key.split(".")
         parts[part][name] = tuple(value) if isinstance(value, list) else value
-    return TileResult(parts["traces"], Settings(**parts["settings"]), Report(**parts["report"]))
+    report = parts["report"]
+    report.setdefault("codes", ("earlier-release",) * len(report["doubts"]))
+    return TileResult(parts["traces"], Settings(**parts["settings"]), Report(**report))

@@ -1,12 +1,11 @@
 """What one tile gives, and how the reports of many become one."""
 
-import re
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
 import numpy as np
 
 from ...core.checks import Array
-from ..qc.report import Report, runs
+from ..qc.report import QC, Report, runs
 from ..settings import Settings
 from .tiles import Tile
 
@@ -39,6 +38,7 @@ class ReportMerger:
         self._doubts: dict[str, tuple[str, Array]] = {}
         self._worst: Report | None = None
         self._findings: tuple[str, ...] = ()
+        self._signature: Array | None = None
         self._until = np.inf
 
     def add(self, tile: Tile, report: Report) -> None:
@@ -49,28 +49,29 @@ class ReportMerger:
             self._worst = report
         if tile.number == self._count // 2:
             self._findings = tuple(f"In {tile}: {finding}" for finding in report.findings)
+        if report.signature is not None and (self._signature is None or tile.number <= self._count // 2):
+            self._signature = report.signature
         self.add_doubts(tile, report)
 
     def add_doubts(self, tile: Tile, report: Report) -> None:
-        for doubt in report.doubts:
-            # Doubts that differ only in their numbers are one doubt.
-            kind = re.sub(r"[-+−]?\d[\d.,e+\-– …]*", "#", doubt)
+        for code, doubt in zip(report.codes, report.doubts, strict=True):
             first = f"In {tile}: {doubt}", np.zeros(self._count, bool)
-            self._doubts.setdefault(kind, first)[1][tile.number] = True
+            self._doubts.setdefault(code, first)[1][tile.number] = True
 
-    def merged(self, findings: tuple[str, ...], doubts: tuple[str, ...]) -> Report:
-        """The line's report. Its reflection coefficients are those of the tile that came nearest to 1."""
+    def merged(self, qc: QC, noun: str) -> Report:
+        """The line's report, after what `qc` says of it as a whole. A tile is called a `noun`.
+
+        Its reflection coefficients are those of the tile that came nearest to 1.
+        """
         assert self._worst is not None
-        local = tuple(
-            text + f" The like holds in sub-arrays {runs(where)}." * bool(where.sum() > 1)
-            for text, where in self._doubts.values()
-        )
-        return replace(
+        qc.findings += self._findings
+        for code, (text, where) in self._doubts.items():
+            qc.doubt(code, f"{text} The like holds in {noun}s {runs(where)}." if where.sum() > 1 else text)
+        return qc.report(
             self._worst,
-            findings=findings + self._findings,
-            doubts=doubts + local,
-            trusted_until=float(self._until),
+            until=self._until,
             trusted=self._votes > 0,
             filled=self._filled,
             change=float(np.sqrt(np.mean(self._changes**2))),
+            signature=self._signature,
         )

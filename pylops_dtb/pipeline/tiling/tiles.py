@@ -1,6 +1,7 @@
 """Cutting a line into overlapping stretches, and each stretch's share of every trace."""
 
 from dataclasses import dataclass
+from typing import Any, Protocol
 
 import numpy as np
 
@@ -33,13 +34,55 @@ class Tile:
     weights: Array
     seen: Array
     final: Array
+    noun: str = "sub-array"
 
     def take(self, record: Array) -> Array:
         """A copy of the tile's traces, ``(k, nt)``. No more of a memory-mapped record is read."""
         return np.asarray(record[self.shots, self.channels])
 
     def __str__(self) -> str:
-        return f"sub-array {self.number} (sources {self.shots.min()}–{self.shots.max()})"
+        return f"{self.noun} {self.number} (sources {self.shots.min()}–{self.shots.max()})"
+
+
+class Tiles(Protocol):
+    """The tiles of a record, in order. `noun` is what its report calls one."""
+
+    noun: str
+
+    def __len__(self) -> int: ...
+
+    def __getitem__(self, number: int) -> Tile: ...
+
+    def beyond(self, shot: int) -> Array:
+        """For each channel of a shot, whether no tile serves it."""
+
+    def identity(self) -> tuple[Any, ...]:
+        """All that decides the tiles, for a checkpoint."""
+
+
+class Blocks:
+    """Runs of about `size` whole gathers of a record ``(ns, nr, nt)``, in its order and with no overlap.
+
+    A tile's `start` and `stop` are its first and last gather. It may read others besides.
+    """
+
+    def __init__(self, ns: int, nr: int, size: int = 1, noun: str = "gather") -> None:
+        self._ns, self._nr, self._count, self.noun = ns, nr, -(-ns // size), noun
+
+    def __len__(self) -> int:
+        return self._count
+
+    def __getitem__(self, number: int) -> Tile:
+        start, stop = (self._ns * k // self._count for k in (number, number + 1))
+        shots, channels = np.divmod(np.arange(start * self._nr, stop * self._nr), self._nr)
+        whole = np.ones(len(shots), bool)
+        return Tile(number, start, stop - 1, shots, channels, 1.0 * whole, ~whole, whole, self.noun)
+
+    def beyond(self, shot: int) -> Array:
+        return np.zeros(self._nr, bool)
+
+    def identity(self) -> tuple[Any, ...]:
+        return self._ns, self._nr, self._count
 
 
 class Tiling:
@@ -59,6 +102,8 @@ class Tiling:
         Stations in the first and the last stretch, where a spread that stops rolling records longer offsets.
         Such a stretch serves all its traces.
     """
+
+    noun = "sub-array"
 
     def __init__(
         self,
@@ -97,6 +142,13 @@ class Tiling:
         seen = far <= (stops[number - 1] if number else -np.inf)
         final = near < (starts[number + 1] if number + 1 < len(self) else np.inf)
         return Tile(number, start, stop, shots, channels, weights, seen, final)
+
+    def __str__(self) -> str:
+        return f"{len(self)} sub-arrays of {self.size} stations, at most {self.step} apart."
+
+    def identity(self) -> tuple[Any, ...]:
+        """All that decides the tiles, for a checkpoint."""
+        return self.sources, self.receivers, self.size, self.step
 
     @property
     def sizes(self) -> Array:

@@ -9,6 +9,7 @@ from ....core.checks import Array
 from ....records.interpolation.regularise import first_echo, regridded
 from ....records.marine.redatuming import redatumed
 from ....records.marine.water import Water
+from ...qc.report import QC
 from ...reference.water import OpenWater
 from .geometry import MARGIN
 
@@ -53,15 +54,16 @@ class Cable:
         """From each channel's source, in stations and with their sign."""
         return self.places - self._sources[self.rows]
 
-    def doubts(self, water: Water) -> list[str]:
-        """A doubt if many shots have a hole in the cable that is too wide to fill."""
+    def check_holes(self, water: Water, qc: QC) -> None:
+        """Doubt a cable in which many shots have a hole that is too wide to fill."""
         hole, most = np.quantile(self._holes, 0.75), _WIDE_HOLE * water.period / water.slowness
         doubt = (
             f"The live receivers leave a hole of {hole * self._sea.spread.spacing:.3g} m. The echoes that "
             f"rise through one of over {most * self._sea.spread.spacing:.3g} m can only be guessed: expect "
             "multiples to remain."
         )
-        return [doubt] * bool(hole > most)
+        if hole > most:
+            qc.doubt("many-gaps", doubt)
 
     def traces(self, gathers: Array, water: Water) -> Array:
         """What each channel holds of `gathers`, ``(k, nt)``."""

@@ -90,7 +90,7 @@ class Redatuming(Regularisation):
     def heard(self, qc: QC) -> DatumTraces:
         sea, tile, water = self._sea, self._tile, self.water
         cable = Cable(sea, self._shots, self.gathers.live)
-        qc.doubts += cable.doubts(water)
+        cable.check_holes(water, qc)
         own, usual = sea.sources[1, self._shots[cable.rows], 0], sea.spread.depths.stations
         echoes = self._from_line_sources(cable.traces(self.gathers.echoes, water))
         echoes = depth_corrected(echoes, own / self._sample, usual / self._sample, sea.setup.surface)

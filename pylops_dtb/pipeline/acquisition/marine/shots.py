@@ -11,7 +11,13 @@ from ....records.editing import clipped_samples, dead_traces
 from ....records.marine.water import since_direct
 from ....records.reference import Reference, convolved
 from ....records.signature.from_direct_wave import UNSHAPED
-from ...calibration.direct_wave import calibrate, doubt_remnant, gain_on_traces, refuse_direct_wave
+from ...calibration.direct_wave import (
+    adapted,
+    doubt_remnant,
+    fit_direct_wave,
+    gain_on_traces,
+    refuse_direct_wave,
+)
 from ...calibration.sea_floor import DirectWaveFit, check_echoes, sea_floor_fit
 from ...calibration.separation import EditedRecord
 from ...qc.report import QC
@@ -85,21 +91,16 @@ def split(
     # Only the mute and the clipping are wanted here: dead traces are not filled by reciprocity.
     replace(record, live=np.ones((1, 1), bool)).describe(model, direct.period, qc)
     if sea.spread.depths.deep and record.clipped.any():
-        qc.doubts.append(
+        qc.doubt(
+            "clipped",
             f"{record.clipped.any(axis=-1).sum()} traces are clipped. On the sea floor the first echo "
-            "arrives with the direct wave, and is lost with it, so multiples remain. Record with less gain."
+            "arrives with the direct wave, and is lost with it, so multiples remain. Record with less gain.",
         )
     if setup.direct == "present" and not sea.spread.depths.deep:
         doubt_remnant(measured, convolved(model, smooth), known, direct.period, qc, apart=known)
     if fits_gain and not sea.spread.depths.deep:
-        qc.doubts += _too_shallow(echoes, direct, known, sea.distances(shots))
+        _check_depth(echoes, direct, known, sea.distances(shots), qc)
     return SeparatedShots(echoes, direct.filtered(taps), live, record.heard(direct.period), point, settings)
-
-
-def adapted(direct: Reference, settings: Settings) -> Reference:
-    """A direct wave with the velocity and the wavelet of `settings`."""
-    shaping = UNSHAPED if settings.shaping is None else settings.shaping
-    return direct.faster(settings.velocity_factor or 1.0).filtered(shaping)
 
 
 def _best_fit(
@@ -115,7 +116,7 @@ def _best_fit(
                 usable = known & _front(adapted(direct, settings), sea.distances(shots))
                 given = replace(settings, shaping=UNSHAPED if settings.shaping is None else settings.shaping)
             try:
-                found = calibrate(data, usable, direct, sea.setup, given, qc, apart=usable)
+                found = fit_direct_wave(data, usable, direct, sea.setup, given, qc, apart=usable)
             except InputError as error:
                 refusals.append(error)
                 continue
@@ -132,25 +133,26 @@ def _best_fit(
 
 
 def _describe(fit: DirectWaveFit, declared: str, qc: QC) -> None:
-    qc.findings += fit.qc.findings
-    qc.doubts += fit.qc.doubts
+    qc.adopt(fit.qc)
     kind = "point" if fit.point else "line"
     if kind != declared:
-        qc.doubts.append(
+        qc.doubt(
+            "other-spreading",
             f"The direct wave spreads as from a {kind} source, though {declared} sources are declared. The "
-            f'record was treated as such. If that is right, say spreading="{kind}".'
+            f'record was treated as such. If that is right, say spreading="{kind}".',
         )
 
 
-def _too_shallow(echoes: Array, direct: Reference, known: Array, distances: Array) -> list[str]:
-    """A doubt if echoes come with the direct wave even next to the source, and so pass into the gain."""
+def _check_depth(echoes: Array, direct: Reference, known: Array, distances: Array, qc: QC) -> None:
+    """Doubt echoes that come with the direct wave even next to the source, and so pass into the gain."""
     along = known & (since_direct(direct, distances) < direct.period / 2) & (distances < direct.period / 2)
     share = np.linalg.norm(along * echoes) / (np.linalg.norm(along * direct.direct) or np.inf)
     doubt = (
         f"Next to the source, echoes of {share:.0%} of the direct wave arrive along with it, from within "
         "half a wavelength. The gain may be too high by 1 + R: give it as Settings(gain=...)."
     )
-    return [doubt] * bool(share > _TANGLED)
+    if share > _TANGLED:
+        qc.doubt("shallow-echoes", doubt)
 
 
 def _unevenness(fit: DirectWaveFit) -> float:

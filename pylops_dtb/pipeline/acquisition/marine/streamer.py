@@ -1,12 +1,10 @@
-"""The transform of a line on which not every station fires and records: a streamer, or a sparse spread.
+"""A line on which not every station fires and records: a streamer, or a sparse spread.
 
 Each tile is filled out to a full array of line sources at one depth, and transformed. Only what the transform
 changes is brought back to the places where the traces were recorded.
 """
 
-from collections.abc import Sequence
-from dataclasses import replace
-from threading import Lock
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 import numpy as np
@@ -16,32 +14,49 @@ from ....core.errors import InputError
 from ....records.filters import impulse_response
 from ....records.interpolation.regularise import first_echo
 from ....records.marine.water import Water
+from ....records.reference import Reference
 from ....records.signature.from_direct_wave import UNSHAPED
+from ...calibration.direct_wave import adapted
 from ...cost import SMALLEST, samples_in_step
+from ...lock import CacheLock
 from ...qc.report import QC
+from ...reference.prepare import signature_of
 from ...reference.water import OpenWater
 from ...result import Result
 from ...settings import Settings
 from ...setup import Setup
-from ...solver.filled import LOADINGS, loaded, with_gain
-from ...tiling.merge import TileResult
-from ...tiling.run import TiledEngine
+from ...solver.matrix import Matrix, Solution
 from ...tiling.tiles import Tile
-from ..full_matrix import ArrayTransform
+from ..full_matrix import FullMatrix, SeparatedRecord
+from ..sub_arrays import SubArrays
 from .ocean_bottom import DatumTraces
 from .regularisation import Redatuming, Regularisation, Traces, near
-from .shots import SeparatedShots, adapted, split
+from .shots import split
 
 _WIDE_GAP = 0.8  # Of the first echo's path.
 _SPARSE = 5.0  # Half wavelengths from shot to shot.
 
 
-class StreamerTransform(TiledEngine):
+@dataclass(eq=False)
+class _Stretch:
+    """The `shots` in and near a tile. `to_matrix` adds them as a `record` at the stations of an `array`."""
+
+    tile: Tile
+    shots: Array
+    regularisation: Regularisation
+    record: Array = field(init=False)
+    array: FullMatrix = field(init=False)
+    separated: SeparatedRecord = field(init=False)
+    own_doubts: int = field(init=False)
+
+
+class Streamer(SubArrays[_Stretch]):
     """Overlapping sub-arrays of `subarray` stations. By default they serve every recorded offset."""
 
     def __init__(self, sea: OpenWater, subarray: int | None) -> None:
         self._sea, self._spread, setup = sea, sea.spread, sea.setup
         self.shape, self.step = (*sea.spread.receivers.shape, sea.nt), samples_in_step(sea.wav)
+        self.setup, self.samples = setup, sea.nt + sea.rise
         self.tiling = sea.spread.tiling(
             None if subarray is None else whole_number(subarray, "subarray", SMALLEST)
         )
@@ -49,67 +64,71 @@ class StreamerTransform(TiledEngine):
         if setup.direct != "present":
             self.shared = (*self.shared, "gain")
         self.findings = (
+            str(self.tiling),
             f"The line was filled out to {sea.spread.count} stations, {sea.spread.spacing:.4g} m apart and "
             f"{sea.spread.depths.stations:g} m deep, in water of {sea.velocity:.5g} m/s.",
-            *["The receivers were lifted to the stations. The primaries keep their ghosts."]
-            * sea.spread.depths.redatumed,
         )
-        self._cached: tuple[Any, ArrayTransform] | None = None
-        self._lock = Lock()
+        if sea.spread.depths.redatumed:
+            self.findings += (
+                "The receivers were redatumed to the stations. The primaries keep their ghosts.",
+            )
+        self._cached: tuple[Any, FullMatrix] | None = None
+        self._lock = CacheLock()
 
     def inputs(self) -> dict[str, Any]:
         return {"reference": self._sea.inputs, "acquisition": self._sea.setup}
 
-    def tile_samples(self) -> int:
-        return self._sea.nt + self._sea.rise
+    def shot_reference(self, shot: int) -> Reference:
+        return self._sea.recorded(np.array([shot]), self.setup.spreading == "point")
 
-    def run(self, data: Array, settings: Settings) -> Result:
-        # The multiples are told from the primaries at the stations, where no trace is missing or astray.
-        names = "born", "scattered", "reference", "multiples"
-        arrays, (settings, report) = self._in_memory(data, settings, names)
-        return Result(separated=arrays.pop("multiples"), **arrays, settings=settings, report=report)
-
-    def transform_tile(self, tile: Tile, data: Array, settings: Settings, names: Sequence[str]) -> TileResult:
-        spread, qc = self._spread, QC()
-        shots = np.flatnonzero(near(spread.sources, tile))
+    def remove_direct_wave(self, tile: Tile, data: Array, settings: Settings, qc: QC) -> _Stretch:
+        shots = np.flatnonzero(near(self._spread.sources, tile))
         gathers = split(data, shots, self._sea, self._taps, settings, qc)
-        regularisation = (Redatuming if spread.depths.redatumed else Regularisation)(
-            self._sea, gathers, shots, tile
-        )
-        heard = regularisation.heard(qc)
-        record = regularisation.to_stations(heard, self._gap(heard, regularisation.water, qc))
-        result = self._transformed(record, int(tile.start), gathers, qc)
-        own = np.searchsorted(shots, tile.shots), tile.channels
-        dead = ~gathers.live[own]
-        if dead.any():
-            qc.findings.append(f"Filled {dead.sum()} dead traces.")
-        report = replace(
-            result.report,
-            findings=(*qc.findings, *result.report.findings),
-            doubts=(*qc.doubts, *self._doubts(result, tile)),
-            trusted=self._trusted(tile, shots[gathers.live.any(axis=1)]),
-            trusted_until=result.report.trusted_until - self._sea.rise * self._sea.setup.dt,
-            filled=dead,
-        )
-        fitted = gathers.settings
-        chosen = replace(
-            result.settings,
-            gain=result.settings.gain if fitted.gain is None else fitted.gain,
-            velocity_factor=fitted.velocity_factor or 1.0,
-            shaping=UNSHAPED if fitted.shaping is None else fitted.shaping,
-        )
-        return TileResult(_as_recorded(names, result, record, regularisation, own), chosen, report)
+        kind = Redatuming if self._spread.depths.redatumed else Regularisation
+        return _Stretch(tile, shots, kind(self._sea, gathers, shots, tile))
 
-    def _doubts(self, result: Result, tile: Tile) -> tuple[str, ...]:
-        """The transform's own doubts. Past the end shots the record is a guess, and they say nothing."""
-        first, last, size = self._spread.sources.min(), self._spread.sources.max(), tile.stop - tile.start
-        if min(tile.stop, last) - max(tile.start, first) < 0.8 * min(size, last - first):
-            return ()
-        heavy = (
-            f"The filled-in record needs a loading of {LOADINGS[-1]:g} to fit a passive medium, so "
-            "multiples remain. Check the depths, and whether a gain in time has changed the record."
+    def to_matrix(self, scattered: _Stretch, qc: QC) -> Matrix:
+        regularisation, settings = scattered.regularisation, scattered.regularisation.gathers.settings
+        heard = regularisation.heard(qc)
+        scattered.record = regularisation.to_stations(heard, self._gap(heard, regularisation.water, qc))
+        scattered.own_doubts = len(qc.doubts)
+        scattered.array = array = self._array(int(scattered.tile.start), len(scattered.record), settings)
+        gain = None if settings.gain is None else 1.0
+        settings = replace(settings, gain=gain, velocity_factor=1.0, shaping=UNSHAPED)
+        scattered.separated = array.remove_direct_wave(None, scattered.record, settings, qc)
+        return replace(array.to_matrix(scattered.separated, qc), filled=True)
+
+    def to_traces(self, scattered: _Stretch, solution: Solution, qc: QC) -> Result:
+        tile, shots, gathers = scattered.tile, scattered.shots, scattered.regularisation.gathers
+        own = np.searchsorted(shots, tile.shots), tile.channels
+        dead, fitted = ~gathers.live[own], gathers.settings
+        if dead.any():
+            qc.note(f"Filled {dead.sum()} dead traces.")
+        if self._is_mostly_guessed(tile):
+            del qc.doubts[scattered.own_doubts :]
+        result = scattered.array.to_traces(scattered.separated, solution, qc)
+        report, gain = result.report, result.settings.gain if fitted.gain is None else fitted.gain
+        return Result(
+            **_as_recorded(result, scattered.record, scattered.regularisation, own),
+            settings=replace(
+                result.settings,
+                gain=gain,
+                velocity_factor=fitted.velocity_factor or 1.0,
+                shaping=UNSHAPED if fitted.shaping is None else fitted.shaping,
+            ),
+            report=replace(
+                report,
+                trusted=self._trusted(tile, shots[gathers.live.any(axis=1)]),
+                trusted_until=report.trusted_until - self._sea.rise * self.setup.dt,
+                filled=dead,
+                signature=signature_of(gathers.direct, np.asarray(gain), self.setup),
+            ),
         )
-        return result.report.doubts + (heavy,) * bool(np.max(result.settings.loading or 0) >= LOADINGS[-1])
+
+    def _is_mostly_guessed(self, tile: Tile) -> bool:
+        """Past the end shots the record is a guess, and the solver's doubts about it say nothing."""
+        first, last, size = self._spread.sources.min(), self._spread.sources.max(), tile.stop - tile.start
+        return bool(min(tile.stop, last) - max(tile.start, first) < 0.8 * min(size, last - first))
 
     def _gap(self, heard: DatumTraces, water: Water, qc: QC) -> int:
         """The offset, in stations, from which most shots are recorded."""
@@ -120,45 +139,41 @@ class StreamerTransform(TiledEngine):
         gap = int(np.ceil(nearest - 0.4))
         path = first_echo(heard.traces, offsets, water) / water.slowness
         if gap > 0:
-            qc.findings.append(f"Offsets below {nearest * spacing:.3g} m were filled in.")
+            qc.note(f"Offsets below {nearest * spacing:.3g} m were filled in.")
         if gap > max(_WIDE_GAP * path, 2):
-            qc.doubts.append(
+            qc.doubt(
+                "near-offset-gap",
                 f"The nearest channel is {nearest * spacing:.3g} m from the source, and the first echo comes "
                 f"from about {path * spacing / 2:.3g} m down. So wide a gap cannot be filled well: expect "
-                f"multiples to remain. It takes channels from {_WIDE_GAP * path * spacing:.3g} m."
+                f"multiples to remain. It takes channels from {_WIDE_GAP * path * spacing:.3g} m.",
             )
         if self._spread.coarse > _SPARSE:
-            qc.doubts.append(
+            qc.doubt(
+                "aliased",
                 f"The shots or the channels are {self._spread.coarse / 2:.2g} of the shortest wavelengths "
                 f"apart. Past {_SPARSE / 2:g}, only gently dipping events can be filled in between them: "
-                "expect the multiples of others to remain."
+                "expect the multiples of others to remain.",
             )
         return gap
 
-    def _transformed(self, record: Array, start: int, gathers: SeparatedShots, qc: QC) -> Result:
-        """The transform of the echoes at the stations from `start` on."""
-        settings = gathers.settings
+    def _array(self, start: int, count: int, settings: Settings) -> FullMatrix:
+        """The `count` stations from `start` on. In uniform water the tiles share them, and their ROM."""
         shaping = None if settings.shaping is None else settings.shaping.tobytes()
-        key = None if self._sea.uniform else start, len(record), settings.velocity_factor, shaping
+        key = None if self._sea.uniform else start, count, settings.velocity_factor, shaping
         with self._lock:
             cached = self._cached
             if self._sea.uniform and (cached is None or cached[0] != key):
-                cached = self._cached = key, self._engine(start, len(record), settings)
+                cached = self._cached = key, self._new_array(start, count, settings)
         if cached is None or cached[0] != key:
-            cached = key, self._engine(start, len(record), settings)
-        gain = None if settings.gain is None else 1.0
-        settings = replace(settings, gain=gain, velocity_factor=1.0, shaping=UNSHAPED)
-        result = loaded(cached[1], record, settings)
-        if gain is None:
-            result = with_gain(cached[1], record, settings, result, gathers.direct.period, qc)
-        return result
+            cached = key, self._new_array(start, count, settings)
+        return cached[1]
 
-    def _engine(self, start: int, count: int, settings: Settings) -> ArrayTransform:
+    def _new_array(self, start: int, count: int, settings: Settings) -> FullMatrix:
         direct = adapted(self._sea.at_stations(start, start + count), settings).filtered(self._taps)
         dt, at = self._sea.setup.dt, self._spread.positions[:, :count]
         t0 = (direct.lead - direct.delay) * dt
         setup = Setup(dt, direct.wav, self._sea.setup.surface, t0, 0, at, at, "subtracted", lead=direct.lead)
-        return ArrayTransform(direct.records, setup)
+        return FullMatrix(direct.records, setup)
 
     def _trusted(self, tile: Tile, live: Array) -> Array:
         """For each trace, whether its shot is `live`, and one near the midpoint, where multiples bounce."""
@@ -173,9 +188,9 @@ class StreamerTransform(TiledEngine):
 
 
 def _as_recorded(
-    names: Sequence[str], result: Result, record: Array, regularisation: Regularisation, own: Traces
-) -> dict[str, Array]:
-    """The attributes `names` of the `result` for `record`, on the tile's own traces and in their units."""
+    result: Result, record: Array, regularisation: Regularisation, own: Traces
+) -> dict[str, Any]:
+    """The arrays of the `result` for `record`, on the tile's own traces and in their units."""
     gathers = regularisation.gathers
     found = gathers.settings.gain
     gain = np.broadcast_to(1.0 if found is None else found, gathers.live.shape)[own][:, None]
@@ -184,11 +199,13 @@ def _as_recorded(
     if dead.any():
         scattered[dead] = (scale * regularisation.to_traces(record, own))[dead]
     reference = (result.settings.gain if found is None else gain) * gathers.direct.direct[own]
-    traces = {"scattered": scattered, "reference": reference}
-    if {"born", "total"} & set(names):
-        traces["born"] = scattered + scale * regularisation.to_traces(result.born - record, own)
-        traces["total"] = reference + traces["born"]
-    if {"primaries", "multiples"} & set(names):
-        traces["multiples"] = scale * regularisation.to_traces(result.multiples, own)
-        traces["primaries"] = scattered - traces["multiples"]
-    return {name: traces[name] for name in names}
+    # The multiples are told from the primaries at the stations, where no trace is missing or astray.
+    change, multiples = (
+        scale * regularisation.to_traces(x, own) for x in (result.born - record, result.multiples)
+    )
+    return {
+        "scattered": scattered,
+        "reference": reference,
+        "born": scattered + change,
+        "separated": multiples,
+    }

@@ -63,9 +63,10 @@ def check_pitch(wavelengths: float, pitch: float, velocity: float, qc: QC) -> No
             "pulse. Check the units: m, s and m/s."
         )
     if wavelengths > 1.2:
-        qc.doubts.append(
+        qc.doubt(
+            "capture",
             f"The pitch is {wavelengths:.2g} wavelengths, so the multiples of oblique echoes are aliased and "
-            "will remain. Use a probe with a pitch under one wavelength."
+            "will remain. Use a probe with a pitch under one wavelength.",
         )
 
 
@@ -73,18 +74,20 @@ def check_clipping(clipped: Array, echoes: Array, qc: QC) -> None:
     # The top of a faint, coarsely rounded echo is flat too.
     cut = (clipped & (abs(echoes) > 0.7 * abs(echoes).max())).sum(axis=-1) > 1
     if cut.mean() > 0.1:
-        qc.doubts.append(
+        qc.doubt(
+            "capture",
             f"The echoes themselves are clipped on {cut.sum()} traces, so their multiples are predicted "
-            "badly. Record with less gain."
+            "badly. Record with less gain.",
         )
 
 
 def check_thickness(strongest: int, ring_down: RingDown, dt: float, qc: QC) -> None:
     if ring_down.firing and strongest < ring_down.end + 4 * ring_down.period:
-        qc.doubts.append(
+        qc.doubt(
+            "capture",
             f"The strongest echo, at {seconds(strongest * dt)}, comes hard behind the ringing, which hides "
             "some of it or an earlier one. Expect the first multiples to remain: the part is too thin for "
-            "this probe."
+            "this probe.",
         )
 
 
@@ -95,13 +98,15 @@ def judge(beams: Beams, once: Array, period: float, dt: float, qc: QC, fitted: b
     drop = 10 * np.log10(before[where].sum() / after[where].sum())
     qc.findings.append(f"Where the strongest multiple is due, at {time}, the echoes fell by {drop:.1f} dB.")
     if fitted and drop < _LEAST_DROP:
-        qc.doubts.append(
+        qc.doubt(
+            "capture",
             f"The probe's response is a guess: the strongest multiple fell by only {drop:.1f} dB. It is too "
             "weak, or lies on another echo, or comes from an echo within the ringing. Pass the result of a "
-            "capture on a thicker flat block as like=."
+            "capture on a thicker flat block as like=.",
         )
     elif drop < -1 and predicted.max() > 0.01 * before.max():
-        qc.doubts.append(
+        qc.doubt(
+            "capture",
             f"The multiple at {time} grew by {-drop:.1f} dB, so the response given as like= does not fit. "
-            "Check the gain and the coupling, or leave it out."
+            "Check the gain and the coupling, or leave it out.",
         )

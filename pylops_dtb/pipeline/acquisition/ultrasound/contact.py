@@ -147,7 +147,8 @@ def transform_capture(
     heard = live | live.T
     report = Report(
         findings=tuple(qc.findings),
-        doubts=tuple(qc.doubts),
+        doubts=tuple(doubt.text for doubt in qc.doubts),
+        codes=tuple(doubt.code for doubt in qc.doubts),
         times=step * dt * np.arange(1, len(kappa)) + delay,
         reflection=largest,
         trusted_until=t0 + dt * (nt - 2 * ring_down.period),

@@ -1,0 +1,25 @@
+"""The calibration of a matrix whose direct wave has not told its signature."""
+
+from dataclasses import replace
+
+from ...records.signature.inverse import InverseSignature
+from ..qc.report import QC
+from ..solver.matrix import Matrix
+from ..solver.stations import StationMatrix
+from .gain import gain_from_multiples
+from .multiples import signature_from_multiples
+
+
+def calibrate(matrix: Matrix, qc: QC) -> Matrix:
+    """The matrix with its signature. The multiples tell whatever is still unknown of that."""
+    if matrix.signature is not None:
+        return matrix
+    if not isinstance(matrix, StationMatrix):
+        return replace(matrix, signature=signature_from_multiples(matrix, qc))
+    gain = gain_from_multiples(matrix, qc)
+    return replace(
+        matrix,
+        records=matrix.records / gain + matrix.tail,
+        signature=InverseSignature(),
+        settings=replace(matrix.settings, gain=gain),
+    )

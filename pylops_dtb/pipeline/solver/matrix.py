@@ -1,0 +1,108 @@
+"""What an acquisition hands to the solver, and what it gets back."""
+
+from dataclasses import dataclass, field
+from functools import cached_property
+
+import numpy as np
+from scipy.fft import irfft, next_fast_len, rfft
+
+from ...core.checks import Array
+from ...records.feedback import damped_spectra, damped_traces, divided, product
+from ...records.signature.inverse import InverseSignature
+from ..settings import Settings
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class Matrix:
+    """A batch of reciprocal scattered records E, and their feedback through the surface.
+
+    The part P that never returned to the surface obeys E = P + a E H P at each frequency, but for a sign
+    that a holds. H is known from the geometry, and here it is the identity. The filter a is `signature`.
+    An acquisition subclasses this to give its own H, or to hold E in another form.
+
+    Attributes
+    ----------
+    records : numpy.ndarray
+        ``(k, m, m, nt)``: stations or beams, or with m = 1 single traces or plane waves.
+    dt, t0, period : float
+        The sampling interval and the record's time at sample 0 of the reflection response, in s, and the
+        pulse's middle period in samples.
+    settings : Settings
+        The choices so far.
+    signature : InverseSignature or None
+        If None, it is fitted to the multiples, with taps at `lags`.
+    reflects : bool
+        Whether there is a surface. If not, the surface step does nothing.
+    """
+
+    records: Array
+    dt: float
+    period: float
+    t0: float = 0.0
+    settings: Settings = field(default_factory=Settings)
+    signature: InverseSignature | None = None
+    lags: Array = field(default_factory=lambda: np.zeros(1, int))
+    reflects: bool = True
+
+    def coupled(self, series: Array) -> Array:
+        """Some `series`, laid out like the records, times H."""
+        return series
+
+    def observed(self, series: Array) -> Array:
+        """The traces ``(..., nt)`` of `series`, on its own clock, on which a fit of a is judged."""
+        return series
+
+    def without_surface(self, signature: InverseSignature) -> Array:
+        """P = (I + a E H)⁻¹ E."""
+        nt, size = self.records.shape[-1], signature.size(self.records.shape[-1])
+        loop, fade = damped_spectra(self._loop, size)
+        loop *= signature.spectrum(size, fade)[:, None, None]
+        return damped_traces(divided(loop, damped_spectra(self.records, size)[0]), size, nt)
+
+    def bounced(self, once: Array) -> Array:
+        """P H P, with twice the samples. The derivative of P along a tap of a is minus this, advanced."""
+        nt = once.shape[-1]
+        size = next_fast_len(2 * nt, real=True)
+        left, right = (np.moveaxis(rfft(x, size), -1, -3) for x in (self.coupled(once), once))
+        return irfft(np.moveaxis(product(left, right), -3, -1), size)[..., : 2 * nt]
+
+    def to_response(self, once: Array) -> Array:
+        """The reflection response a P H at its true scale: symmetric matrices ``(k, m, m, n)``."""
+        assert self.signature is not None
+        return self.signature.apply(self.coupled(once))
+
+    def from_response(self, change: Array) -> Array:
+        """What a `change` of that response is in the records."""
+        assert self.signature is not None
+        return self.signature.undo(change, self.records)
+
+    @cached_property
+    def _loop(self) -> Array:
+        return self.coupled(self.records)
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class Solution:
+    """The two steps on a calibrated `matrix`. `once` and `born` are laid out like its records.
+
+    Attributes
+    ----------
+    once : numpy.ndarray
+        The records less their surface multiples.
+    born : numpy.ndarray
+        The Born data.
+    internal : numpy.ndarray or None
+        The internal multiples in `once`, if they are known. If not, `born` is a guide to them.
+    times, reflection : numpy.ndarray
+        The record's time in s at each layer, and the largest reflection coefficients there, ``(k, layers)``.
+    settings : Settings
+        With the solver's choices filled in.
+    """
+
+    matrix: Matrix
+    once: Array
+    born: Array
+    internal: Array | None = None
+    times: Array
+    reflection: Array
+    settings: Settings

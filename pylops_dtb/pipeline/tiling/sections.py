@@ -1,0 +1,159 @@
+"""Running a section: ordinary traces in batches, and each odd one alone."""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from ...core.checks import Array
+from ...core.errors import InputError
+from ...records.editing import dead_traces
+from ...records.noise.estimate import noise_level, spectrum_size
+from ..acquisition.base import LinearMap
+from ..acquisition.section import Section
+from ..calibration.signature import calibrate
+from ..qc.report import QC, runs, seconds
+from ..result import Result
+from ..settings import Settings
+from ..transform import transform_tile
+from .trace_table import ARRAYS, TraceTable
+
+_CHUNK = 2**19  # Samples transformed in one go: enough to hide Python, few enough for the cache.
+_FOR_GAIN = 64  # Traces from which a section with no direct wave takes its gain.
+
+
+def run_section(section: Section, data: Array, settings: Settings, noun: str = "trace") -> Result:
+    """Transform the traces ``(..., nt)``. One that cannot be transformed passes through, with a doubt."""
+    stations, qc = data.shape[:-1], QC()
+    traces = data.reshape(-1, *section.single.shape)
+    if len(traces) == 1:
+        result = transform_tile(section.single, None, traces[0], _for_one(settings))
+        return replace(result, **{name: getattr(result, name).reshape(data.shape) for name in ARRAYS})
+    live = ~dead_traces(traces).ravel()
+    if not live.any():
+        raise InputError(
+            "Every trace is constant or holds NaN. Inside a linear solver, use dtb.jacobian(data)."
+        )
+    if section.setup.direct != "present" and settings.gain is None:
+        settings = _with_common_gain(section, traces, np.flatnonzero(live), settings, qc)
+    table, doubts = _table(section, settings, stations), {}
+    for k in _in_batches(section, traces, np.flatnonzero(live), table):
+        doubts[k] = _alone(section, traces, k, table)
+    if not table.reports:
+        raise InputError(f"{noun.capitalize()} {min(doubts)}: {doubts[min(doubts)].doubts[0].text}")
+    doubts = {k: own for k, own in doubts.items() if own.doubts}
+    _describe(table, live, doubts, noun, qc)
+    arrays = {name: rows.reshape(data.shape) for name, rows in table.arrays.items()}
+    report = qc.report(
+        max(table.reports, key=lambda report: report.reflection.max()),
+        trusted=(live & ~np.isin(np.arange(len(live)), list(doubts))).reshape(stations),
+        filled=np.zeros(stations, bool),
+        change=(arrays["born"] - arrays["scattered"], arrays["scattered"]),
+        signature=table.reports[0].signature,
+    )
+    return Result(**arrays, settings=table.settings(), report=report)  # type: ignore[arg-type]
+
+
+def _table(section: Section, settings: Settings, stations: tuple[int, ...]) -> TraceTable:
+    prepared = section.single.prepared(settings)[1]
+    return TraceTable(settings, stations, section.shape[-1], spectrum_size(prepared.reference.period))
+
+
+def _with_common_gain(section: Section, traces: Array, live: Array, settings: Settings, qc: QC) -> Settings:
+    """With no direct wave, a section has one gain, which a sample of its traces tells."""
+    sample = live[:: -(-len(live) // _FOR_GAIN)]
+    scattered = section.remove_direct_wave(sample, traces, replace(settings, noise=np.zeros((1, 1))), qc)
+    return replace(settings, gain=calibrate(section.to_matrix(scattered, qc), qc).settings.gain)
+
+
+def _in_batches(section: Section, traces: Array, live: Array, table: TraceTable) -> list[int]:
+    """Enter the ordinary traces in the table, and return the numbers of the others."""
+    if section.setup.direct == "muted" or section.setup.fit_wavelet:
+        return live.tolist()
+    odd = []
+    for chunk in np.array_split(live, -(-live.size * traces.shape[-1] // _CHUNK)):
+        good = np.zeros(len(chunk), bool)
+        if len(chunk) > 1:
+            result = transform_tile(section, chunk, traces, table.settings_of(chunk))
+            good = result.report.trusted
+        if good.any():
+            table.enter(chunk, result, good)
+        odd += chunk[~good].tolist()
+    return odd
+
+
+def _alone(section: Section, traces: Array, k: int, table: TraceTable) -> QC:
+    """Enter trace `k` in the table, and return the doubts about it."""
+    qc, settings = QC(), table.settings_of(k)
+    try:
+        result = transform_tile(section.single, None, traces[k], settings)
+    except InputError as error:
+        qc.doubt("passed-through", f"{error} It passes through, with its multiples.")
+        separated = section.remove_direct_wave(np.array([k]), traces, replace(settings, noise=None), QC())
+        gain = np.asarray(separated.settings.gain)
+        table.arrays["reference"][k] = gain * separated.prepared.reference.direct
+        table.arrays["born"][k] = table.arrays["scattered"][k] = gain * separated.echoes
+    else:
+        table.enter(np.array([k]), result)
+        qc.adopt(result.report)
+    return qc
+
+
+def _describe(table: TraceTable, live: Array, doubts: dict[int, QC], noun: str, qc: QC) -> None:
+    """Sum the section up, and put its sampling into the table's settings."""
+    times = max((report.times for report in table.reports), key=len)
+    tau, loadings = times[1] - times[0], table.own["loading"][live]
+    table.shared = replace(table.shared, tau=tau, duration=tau * len(times))
+    qc.note(
+        f"{live.sum()} traces, one by one; τ = {seconds(tau)}, loading {np.nanmin(loadings):g} to "
+        f"{np.nanmax(loadings):g}."
+    )
+    if (noise := noise_level(np.nan_to_num(table.own["noise"][live]))).any():
+        qc.note(f"Noise is {noise.min():.1%} to {noise.max():.1%} of the echoes.")
+    if not live.all():
+        qc.note(f"Traces {runs(~live)} are dead, and come out as zeros.")
+    for code in dict.fromkeys(own.doubts[0].code for own in doubts.values()):
+        alike = [k for k, own in doubts.items() if own.doubts[0].code == code]
+        which = runs(np.isin(np.arange(len(live)), alike))
+        qc.doubt(
+            code,
+            f"{len(alike)} of {len(live)} {noun}s are in doubt ({which}). Of {noun} {alike[0]}: "
+            f"{doubts[alike[0]].doubts[0].text}",
+        )
+
+
+def _for_one(settings: Settings) -> Settings:
+    """Settings for a lone trace may hold their one gain and loading in arrays."""
+    lone = {name: getattr(settings, name) for name in ("gain", "loading")}
+    if isinstance(noise := settings.noise, np.ndarray) and noise.size == noise.shape[-1]:
+        settings = replace(settings, noise=noise.ravel())
+    return replace(
+        settings, **{name: np.ravel(x)[0] for name, x in lone.items() if np.size(x) == 1 and x is not None}
+    )
+
+
+@dataclass(frozen=True, eq=False)
+class SectionDerivative:
+    """The derivative of each live trace, by its number."""
+
+    maps: dict[int, LinearMap]
+
+    @classmethod
+    def of(cls, section: Section, data: Array, settings: Settings) -> "SectionDerivative":
+        """At `data`, for the complete `settings` of its result."""
+        traces = data.reshape(-1, *section.single.shape)
+        table = _table(section, _for_one(settings) if len(traces) == 1 else settings, data.shape[:-1])
+        live = np.flatnonzero(~dead_traces(traces)).tolist()
+        return cls({k: section.single.derivative(traces[k], table.settings_of(k)) for k in live})
+
+    def forward(self, change: Array) -> Array:
+        return self._each(change, "forward")
+
+    def adjoint(self, born: Array) -> Array:
+        return self._each(born, "adjoint")
+
+    def _each(self, section: Array, way: str) -> Array:
+        given = section.reshape(-1, 1, 1, section.shape[-1])
+        out = np.zeros(given.shape)
+        for k, derivative in self.maps.items():
+            out[k] = getattr(derivative, way)(given[k])
+        return out.reshape(section.shape)
