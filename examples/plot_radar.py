@@ -10,7 +10,7 @@ echo of a pipe behind the wall.
 # %%
 # The medium
 # ----------
-# Permittivities are relative, and all else is in m and s. The antennas lie across the line, so they record the
+# Permittivities are relative, and all else is in m and s. The antennas lie across the line and record the
 # electric field, for which a metal plate is a free surface.
 import matplotlib.pyplot as plt
 import numpy as np
@@ -36,7 +36,7 @@ print(result.report)
 # %%
 # Each antenna's own echo
 # -----------------------
-# The wall's face returns at 4.5 ns, and its back at 6.3 ns. The flat events after those are multiples, and the
+# The wall's face returns at 4.5 ns, and its back at 6.3 ns. The later flat events are multiples, and the
 # curved ones come from the pipe.
 records = {"Raw": result.scattered, "Primaries": result.primaries, "Multiples": result.multiples}
 sections = {name: np.diagonal(record).T for name, record in records.items()}
