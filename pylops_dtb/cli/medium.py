@@ -20,14 +20,18 @@ _ROUGH = 0.1  # A step in ln(impedance) from one cell to the next that gives a p
 
 def read_medium(arguments: Namespace, line: io.Line | None, density: float | None) -> Model | None:
     """The model in the files, or None for a constant one. `density` serves if the options give none."""
-    grid = {name: getattr(arguments, name) for name in ("shape", "spacing", "origin")}
+    grid = {
+        name: getattr(arguments, name)
+        for name in ("shape", "spacing", "origin", "velocity_curve", "density_curve")
+    }
     if not any(isinstance(source, Path) for source in (arguments.velocity, arguments.density)):
         if given := [name for name, value in grid.items() if value is not None]:
-            arguments.usage_error(f"--{given[0]} describes a model file, but there is none")
+            arguments.usage_error(f"--{given[0].replace('_', '-')} describes a model file, but there is none")
         return None
     if grid["spacing"] is not None and len(grid["spacing"]) == 1:
         grid["spacing"] = grid["spacing"][0]
-    return io.read_model(arguments.velocity, arguments.density or density, line=line, **grid)
+    stated = arguments.density or (None if arguments.density_curve else density)
+    return io.read_model(arguments.velocity, stated, line=line, **grid)
 
 
 def model_for(survey: Survey, arguments: Namespace, read: Model | None, depth: float | None = None) -> Model:

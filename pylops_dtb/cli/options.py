@@ -123,6 +123,8 @@ def add_model(parser: argparse.ArgumentParser, density: str) -> None:
     """All that goes with ``--velocity``."""
     add = parser.add_argument_group("the model (lengths in m, depth last)").add_argument
     add("--density", type=number_or_file, metavar="KG/M3|FILE", help=f"default: {density}")
+    for name in ("velocity", "density"):
+        add(f"--{name}-curve", metavar="NAME", help="the LAS curve to use, or NAME,NAME to splice runs")
     add("--shape", type=whole, nargs="+", metavar="N", help="NX NZ of raw floats, with depth running fastest")
     add("--spacing", type=positive, nargs="+", metavar="M", help="the file's grid step: one, or DX DZ")
     add("--origin", type=number, nargs="+", metavar="M", help="X Z of the file's first point; check prints x")

@@ -16,14 +16,18 @@ class DataWarning(UserWarning):
     """A doubt: there is a result, but something in the input may have spoilt it."""
 
 
+class Remark(UserWarning):
+    """A default that was taken and that the user may not expect. Nothing is known to be wrong."""
+
+
 class SetupError(RuntimeError):
     """The machine lacks something that the job needs, such as a C compiler or an optional package."""
 
 
-def warn(message: str) -> None:
-    """Raise a `DataWarning` that points at the user's own line, however deep the call."""
+def warn(message: str, category: type[Warning] = DataWarning) -> None:
+    """Raise a warning that points at the user's own line, however deep the call."""
     frame: FrameType | None = sys._getframe()
     level = 1
     while frame is not None and frame.f_globals.get("__name__", "").partition(".")[0] in _BETWEEN:
         frame, level = frame.f_back, level + 1
-    warnings.warn(message, DataWarning, stacklevel=level)
+    warnings.warn(message, category, stacklevel=level)

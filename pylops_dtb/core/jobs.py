@@ -2,6 +2,7 @@
 
 import os
 import pickle
+import re
 from collections import deque
 from collections.abc import Callable, Generator, Iterator, Sequence
 from concurrent.futures import CancelledError, Future, ThreadPoolExecutor
@@ -56,9 +57,9 @@ def worker_count(workers: int | None = None) -> int:
     if workers is not None:
         return workers
     cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
-    asked = os.environ.get("OMP_NUM_THREADS", "")
-    if asked.isdecimal() and int(asked) > 0:
-        return min(int(asked), cores)
+    # OpenMP allows blanks round the value, and a list whose first number is for the outermost level.
+    if asked := re.match(r"""[\s"']*\+?0*([1-9][0-9]*)""", os.environ.get("OMP_NUM_THREADS", "")):
+        return min(int(asked[1]), cores)
     # Ranks usually fill the cores already.
     return cores if _ranks.get() is None else 1
 

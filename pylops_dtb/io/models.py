@@ -1,17 +1,17 @@
 """Models from files."""
 
 import os
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from pathlib import Path
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from ..core.checks import Array, finite_array, positive_number, whole_number
-from ..core.errors import InputError
+from ..core.errors import InputError, Remark, warn
 from ..core.memory import require_memory
 from ..core.model import Model
-from . import las, npy
+from . import las, logs, npy
 from .detect import LAS, UNKNOWN, detect
 from .files import PathLike, input_path
 from .grids import Grid, bare, read_raw, read_section
@@ -28,6 +28,8 @@ def read_model(
     origin: ArrayLike | None = None,
     shape: Sequence[int] | None = None,
     line: Line | None = None,
+    velocity_curve: str | None = None,
+    density_curve: str | None = None,
 ) -> Model:
     """Read a model from SEG-Y, SU, NumPy, raw floats or a LAS log.
 
@@ -44,6 +46,9 @@ def read_model(
         ``(nz,)``, ``(nx, nz)`` or ``(nx, ny, nz)`` of raw floats, in which depth runs fastest.
     line : Line, optional
         The survey's line, to place a SEG-Y model that has map coordinates.
+    velocity_curve, density_curve : str, optional
+        The LAS curves to use, such as ``"DTCO"``, or ``"DT_RUN1,DT_RUN2"`` to splice them. By default they
+        are told by their names and units.
 
     Returns
     -------
@@ -52,16 +57,25 @@ def read_model(
     sizes = None if shape is None else tuple(whole_number(n, "Each size in shape", 1) for n in shape)
     grids: dict[str, tuple[Path, Grid]] = {}
     values: dict[str, Array | float] = {"density": WATER}
-    for name, source in (("velocity", velocity), ("density", density)):
+    sources, curves = (
+        {"velocity": velocity, "density": density},
+        {"velocity": velocity_curve, "density": density_curve},
+    )
+    logged: dict[str, Grid] = {}
+    for name, source in sources.items():
         if isinstance(source, str | os.PathLike):
             path = input_path(source)
-            held = _properties(path, name, sizes, spacing, line)
+            if name not in logged and (format := _format(path, sizes)) == LAS:
+                logged |= _from_logs(path, spacing, _wanted(path, sources, curves), curves)
+            held = logged if name in logged else _properties(path, format, name, sizes, line)
             if name not in held:
                 raise InputError(f"{path} holds no {name}.")
             wanted = held if name == "velocity" and density is None else [name]
             grids |= {key: (path, held[key]) for key in wanted}
         elif source is not None:
             values[name] = positive_number(source, name)
+    if unused := [name for name, curve in curves.items() if curve is not None and name not in logged]:
+        raise InputError(f"A {unused[0]} curve is named, but the {unused[0]} does not come from a LAS file.")
     if not grids:
         raise InputError("Either velocity or density must be a file. For a constant medium, use Model.")
     (path, grid), (other, twin) = next(iter(grids.values())), next(reversed(grids.values()))
@@ -95,17 +109,18 @@ def _place(grid: Grid) -> str:
     return f"({', '.join(f'{value:.10g}' for value in grid.origin)})"
 
 
-def _properties(
-    path: Path, name: str, shape: tuple[int, ...] | None, spacing: ArrayLike | None, line: Line | None
-) -> dict[str, Grid]:
-    """What a file holds. One that does not name its values is taken to hold `name`."""
+def _format(path: Path, shape: tuple[int, ...] | None) -> str:
     # Raw floats have no mark, so they may look like anything; but only they fill the shape exactly.
     fills = shape is not None and path.stat().st_size / np.prod(shape, dtype=float) in (4, 8)
-    format = UNKNOWN if fills else detect(path)
+    return UNKNOWN if fills else detect(path)
+
+
+def _properties(
+    path: Path, format: str, name: str, shape: tuple[int, ...] | None, line: Line | None
+) -> dict[str, Grid]:
+    """What a file holds. One that does not name its values is taken to hold `name`."""
     if format == UNKNOWN and shape is not None:
         return {name: read_raw(path, shape)}
-    if format == LAS:
-        return _from_logs(path, spacing)
     if format == "npz":
         return _from_archive(path)
     if format == "npy":
@@ -144,9 +159,25 @@ def _from_archive(path: Path) -> dict[str, Grid]:
     return {name: Grid(values, steps, corner) for name, values in held.items()}
 
 
-def _from_logs(path: Path, spacing: ArrayLike | None) -> dict[str, Grid]:
+def _wanted(path: Path, sources: Mapping[str, object], curves: Mapping[str, str | None]) -> dict[str, bool]:
+    """The properties to take from a log, and whether each must be there. No other curve is looked at."""
+    wanted = {
+        name: True for name, s in sources.items() if isinstance(s, str | os.PathLike) and Path(s) == path
+    }
+    if sources["density"] is None:
+        wanted["density"] = curves["density"] is not None
+    return wanted
+
+
+def _from_logs(
+    path: Path, spacing: ArrayLike | None, wanted: dict[str, bool], names: Mapping[str, str | None]
+) -> dict[str, Grid]:
     """Slowness is averaged, not velocity, so that travel times are kept."""
-    curves = {name: c for name, c in zip(("velocity", "density"), las.read_logs(path), strict=True) if c}
+    runs = las.read_runs(path)
+    found = {name: logs.read_log(path, runs, name, names[name], needed) for name, needed in wanted.items()}
+    curves = {name: curve for name, curve in found.items() if curve is not None}
+    if len(curves) < len(found):
+        warn(f"{path} has no density curve, so the density is {WATER:g} kg/m³ throughout.", Remark)
     depth = np.unique(np.concatenate([curve.depth for curve in curves.values()]))
     if spacing is not None and np.size(spacing) != 1:
         raise InputError(f"{path} is a log, which has one spacing, not {np.size(spacing)}.")

@@ -19,7 +19,7 @@ _LOOKALIKES = str.maketrans({"−": "-", "–": "-", "\u200b": "", "\x1a": ""})
 
 @dataclass(frozen=True, eq=False)
 class Table:
-    """Numbers ``(rows, columns)``, the line of each row, and the lines of text above them."""
+    """Numbers ``(rows, columns)``, the line of each row, and the lines of text above and below them."""
 
     values: Array
     lines: list[int]
@@ -34,19 +34,20 @@ def read_text(path: Path, most: int) -> str:
     return re.sub(r"\r+\n?", "\n", text).translate(_LOOKALIKES)
 
 
-def read_table(path: Path, most: int) -> Table:
-    """The one table in a file. A spoilt row is refused, since skipping it would shift the rest."""
-    lines = enumerate(read_text(path, most).split("\n"), 1)
+def parse_table(path: Path, text: str) -> Table:
+    """The one table in a file's text. A spoilt row is refused, since skipping it would shift the rest."""
+    lines = enumerate(text.split("\n"), 1)
     filled = {number: line.strip() for number, line in lines if line.strip(" \t,;|")}
     numeric = [text[:200] for text in map(_content, filled.values()) if _starts_with_number(text)]
     separator = _separator(numeric) if numeric else " "
     rows: dict[int, list[float | None]] = {}
     written: dict[int, list[str]] = {}
     header: dict[int, str] = {}
+    later: list[str] = []
     ended = 0
     for number, line in filled.items():
         cells = _cells(_content(line), separator)
-        values = [_value(cell) for cell in cells]
+        values = [to_number(cell) for cell in cells]
         if values and None not in values:
             if ended:
                 raise InputError(f"Line {number} of {path} follows text on line {ended}. Keep one table.")
@@ -56,8 +57,10 @@ def read_table(path: Path, most: int) -> Table:
             raise InputError(f"Line {number} of {path} has {cell!r}, which is no number.")
         elif not rows:
             header[number] = line
-        elif cells and line not in header.values():
-            ended = ended or number
+        elif line not in header.values():
+            later.append(line)
+            if cells:
+                ended = ended or number
     if not rows:
         raise InputError(f"{path} holds no line of numbers.")
     width = int(np.median([len(row) for row in rows.values()]) + 0.5)
@@ -71,7 +74,7 @@ def read_table(path: Path, most: int) -> Table:
             f"Line {min(rows) - 1} of {path}, {last[:40]!r}, may be a title or a spoilt row. Mend it, or "
             "start it with #."
         )
-    return Table(np.array(list(rows.values())), list(rows), list(header.values()))
+    return Table(np.array(list(rows.values())), list(rows), [*header.values(), *later])
 
 
 def _check_thousands(path: Path, column: dict[int, str]) -> None:
@@ -106,7 +109,7 @@ def _separator(lines: list[str]) -> str:
     if any(re.search(r",\s|\s,|,$|,[^\W\d]|\.\S*,|,\S*\.|,\S*,|,[+-]", line) for line in bare):
         return ","
     # "0,25" is one number, unless what stands before the commas counts up evenly, as times do.
-    firsts = [_value(line.partition(",")[0]) for line in bare if "," in line]
+    firsts = [to_number(line.partition(",")[0]) for line in bare if "," in line]
     steps = np.diff(np.array(firsts, float))
     return "," if len(firsts) == len(lines) > 2 and steps[0] > 0 and (steps == steps[0]).all() else " "
 
@@ -116,7 +119,7 @@ def _cells(text: str, separator: str) -> list[str]:
     marks = r"\s" if separator == " " else re.escape(separator)
     cells = [cell.strip(" \"'") for cell in re.findall(rf'"[^"]*"|[^"{marks}]+', text)]
     cells = [cell for cell in cells if cell]
-    while separator != " " and len(cells) > 1 and _value(cells[0]) is not None and _is_remark(cells[-1]):
+    while separator != " " and len(cells) > 1 and to_number(cells[0]) is not None and _is_remark(cells[-1]):
         cells.pop()
     # A spreadsheet quotes an empty cell when it is alone, to tell it from a blank line.
     return [text] if text == '""' else cells
@@ -131,7 +134,8 @@ def _may_be_a_row(line: str) -> bool:
     return bool(re.fullmatch(r'"?[^\s\d=:_-]{1,9}\s?[+-]?\d*[.,]\d[-+\d\s.,;|"eE]*', _content(line)))
 
 
-def _value(cell: str) -> float | None:
+def to_number(cell: str) -> float | None:
+    """The number in a cell, however it is spelt, or None."""
     if grouped := _GROUPED.fullmatch(cell):
         cell = cell.replace(grouped[1], "")
     if not _NUMBER.fullmatch(cell):

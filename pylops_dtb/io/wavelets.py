@@ -2,17 +2,18 @@
 
 import re
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 
 import numpy as np
 
 from ..core.checks import Array, finite_array, frozen, positive_number
-from ..core.errors import InputError
+from ..core.errors import InputError, warn
 from .detect import RECORDS, TEXT, detect
 from .files import PathLike, input_path
 from .records import read
-from .table import Table, read_table
+from .table import Table, parse_table, read_text
+from .wavelet_exports import Stored, read_export
 
 MOST_BYTES, MOST_SAMPLES = 1_000_000, 100_000
 _UNITS = {
@@ -25,14 +26,23 @@ _RATES = {1.0: "hz", 1e3: "khz", 1e6: "mhz", 1e9: "ghz"}
 _TIME = r"\b(time|twt|t|zeit|temps|tiempo)(?![a-z])"
 _INTERVAL = r"dt|fs|interval|sampling|sampl\w*[ _-](?:rate|freq\w*|interval|period)"
 _START = r"t0|tfs|start(?:[ _-]time)?|first[ _-]sample(?:[ _-]time)?"
+# Words of a header that may have to do with the clock, in a way that is not understood.
+_CLOCK = (
+    r"\b(zero|t_?z|sr|cent(er|re)|origin|delay|shift|lag|onset|step|rate|incr\w*|delta|index|first|"
+    r"peak (at|time|sample)|tmin|t_0)\b"
+)
 
 
 @dataclass(frozen=True, eq=False)
 class Wavelet:
-    """A wavelet as `Survey` takes it: the samples `wav`, and `wavcenter`, the index at which t = 0."""
+    """A wavelet as `Survey` takes it: the samples `wav`, and `wavcenter`, the index at which t = 0.
+
+    `read_as` says in words how a file was understood.
+    """
 
     wav: Array
     wavcenter: int = 0
+    read_as: str = ""
 
 
 def read_wavelet(path: PathLike, dt: float) -> Wavelet:
@@ -41,8 +51,8 @@ def read_wavelet(path: PathLike, dt: float) -> Wavelet:
     Parameters
     ----------
     path : path-like
-        Text with one column, sampled at `dt` from t = 0, or with times and amplitudes; or one trace in
-        SEG-Y, SU or .npy.
+        Text with one column, sampled at `dt` from t = 0, or with times and amplitudes; an export of
+        Hampson-Russell, Petrel, Jason or OpendTect; or one trace in SEG-Y, SU or .npy.
     dt : float
         The sampling interval of the data in s.
 
@@ -54,20 +64,30 @@ def read_wavelet(path: PathLike, dt: float) -> Wavelet:
     file, dt = input_path(path), positive_number(dt, "dt")
     format = detect(file)
     if format == TEXT:
-        samples, step, start = _from_table(file, read_table(file, MOST_BYTES), dt)
+        text = read_text(file, MOST_BYTES)
+        stored = read_export(file, text) or _from_text(file, parse_table(file, text), dt)
     elif format in RECORDS and format != "npz":
         traces = read(file)
         if traces.shape[0] != 1:
             raise InputError(f"{file} holds {traces.shape[0]} traces, but a wavelet is one.")
-        samples, step, start = traces.samples[0].astype(float), traces.dt or dt, traces.t0
+        stored = Stored(traces.samples[0].astype(float), traces.dt or dt, traces.t0, format)
     else:
         kind = "a zip archive, such as a workbook" if format == "npz" else format
         raise InputError(
             f"{file} is {kind}. A wavelet is read from text, or from one SEG-Y, SU or .npy trace."
         )
+    samples = stored.samples
     if len(samples) < 3 or not finite_array(samples, f"The wavelet in {file}").any():
         raise InputError(f"{file} holds no wavelet: its {len(samples)} samples are too few or all zero.")
-    return _resampled(file, samples, step, start, dt)
+    words = f"{stored.form}, {len(samples)} samples {stored.step:.6g} s apart from {stored.start + 0:.6g} s"
+    return replace(_resampled(file, samples, stored.step, stored.start, dt), read_as=words)
+
+
+def _from_text(path: Path, table: Table, dt: float) -> Stored:
+    samples, step, start = _from_table(path, table, dt)
+    count = len(table.header)
+    passed = f" with {count} line{'' if count == 1 else 's'} of titles or comments" if count else ""
+    return Stored(samples, step, start, f"text{passed}")
 
 
 def _from_table(path: Path, table: Table, dt: float) -> tuple[Array, float, float]:
@@ -83,8 +103,13 @@ def _from_table(path: Path, table: Table, dt: float) -> tuple[Array, float, floa
         )
     header = "\n".join(table.header).lower()
     if values.shape[1] == 1 or len(values) < 3:
-        _check_stated_clock(path, header, dt)
-        _check_first_number(path, table.lines[0], values[:, -1], dt)
+        if clash := _clash(header, dt, 0.0):
+            raise InputError(
+                f"The header of {path} says {clash!r}, but one column is taken at the data's interval, "
+                f"{dt:g} s, from t = 0. Add a column of times."
+            )
+        _check_first_numbers(path, table.lines[0], values[:, -1], dt)
+        _doubt_header(path, table.header, len(values))
         if len(values) > 3 and _unevenness(values[:, -1]).max() < 0.25:
             raise InputError(f"The one column of {path} rises evenly, as times do. It has no amplitudes.")
         return values[:, -1], dt, 0.0
@@ -100,8 +125,16 @@ def _from_table(path: Path, table: Table, dt: float) -> tuple[Array, float, floa
     times, samples = values[:: 1 if values[-1, 0] > values[0, 0] else -1].T
     step = (times[-1] - times[0]) / (len(times) - 1)
     if step == 1 and re.search(r"\b(samples?|index|n|i|no)\b|^,", header) and not re.search(_TIME, header):
-        return samples, dt, dt * (0 if times[0] == 1 else times[0])
-    unit = _time_unit(path, header, step, dt)
+        unit, times = dt, times - (times[0] == 1)
+    else:
+        unit = _time_unit(path, header, step, dt)
+    if clash := _clash(header, step * unit, times[0] * unit):
+        warn(
+            f"The header of {path} says {clash!r}, but its first column gives times {step * unit:g} s apart "
+            f"from {times[0] * unit:g} s. The column is used."
+        )
+    elif not times[0]:
+        _doubt_header(path, table.header, len(values), timed=True)
     return samples, step * unit, times[0] * unit
 
 
@@ -127,23 +160,35 @@ def _time_unit(path: Path, header: str, step: float, dt: float) -> float:
     return unit
 
 
-def _check_stated_clock(path: Path, header: str, dt: float) -> None:
-    """One column is taken at `dt` from t = 0, so refuse a header that says otherwise."""
+def _clash(header: str, dt: float, start: float) -> str:
+    """The words, if any, in which a header states another interval or start."""
     for text, value, unit in _stated(header, _INTERVAL):
         times = [value * scale for scale, names in _UNITS.items() if re.fullmatch(names, unit)]
         rates = [value * scale for scale, name in _RATES.items() if name == unit]
         if not times and not rates:
             times, rates = [value * scale for scale in _UNITS], [value * scale for scale in _RATES]
         if not np.isclose([time / dt for time in times] + [rate * dt for rate in rates], 1, 1e-3).any():
-            raise InputError(
-                f"The header of {path} says {text!r}, but one column is taken at the data's interval, "
-                f"{dt:g} s. Add a column of times."
-            )
+            return text
     for text, value, _ in _stated(header, _START):
-        if value:
-            raise InputError(
-                f"The header of {path} says {text!r}, but one column is taken to start at t = 0. Add a "
-                "column of times."
+        if not np.isclose([value * scale for scale in _UNITS], start, 1e-3, 0).any():
+            return text
+    return ""
+
+
+def _doubt_header(path: Path, header: list[str], count: int, timed: bool = False) -> None:
+    """Warn of a line that may set the clock of samples that start at t = 0, and that was not understood."""
+    for line in header:
+        rest = line.lower()
+        for text, _, _ in _stated(rest, f"{_INTERVAL}|{_START}"):
+            rest = rest.replace(text, "")
+        numbers = re.findall(r"(?<![\w:/.-])-?\d+(?:[.,]\d+)?(?![\d:/-])", rest)
+        # Exports state things as a short code and a number, such as "~SI 2". Titles have more words.
+        coded = not timed and re.fullmatch(r"\W*[a-z_-]{1,12}[\s:=]+-?[\d.,]+\s*(ms|s|us)?", rest)
+        unexplained = {float(number.replace(",", ".")) for number in numbers} - {0, count}
+        if unexplained and (coded or re.search(_CLOCK, rest.replace("zero phase", "").replace("_", " "))):
+            warn(
+                f"The line {line[:60]!r} of {path} is not understood, and the first sample is taken at t = "
+                "0. If the line sets the clock, give a column of the true times. If not, delete it."
             )
 
 
@@ -155,8 +200,17 @@ def _stated(header: str, names: str) -> Iterator[tuple[str, float, str]]:
         yield found[0].strip(), float(found[2].replace(",", ".")), found[1] or found[3]
 
 
-def _check_first_number(path: Path, line: int, column: Array, dt: float) -> None:
+def _check_first_numbers(path: Path, line: int, column: Array, dt: float) -> None:
     """Some programs put the count of samples or their interval first, where it would pass for a spike."""
+    # Most samples have many digits, and a header's numbers few.
+    plain = np.array([value == float(f"{value:.4g}") for value in column[:200]])
+    for k in range(1, 5) if len(column) > 16 else ():
+        follows = len(column) - np.arange(k + 1, 6)
+        if column[k] in follows and column[k] > 10 * abs(column[len(column) - int(column[k]) :][:2]).max():
+            raise InputError(
+                f"Number {k + 1} in {path}, {column[k]:g}, may be the count of the samples, in a header of "
+                "bare numbers. Start the header's lines with #, and add a column of times."
+            )
     if len(column) > 8 and column[0] > 10 * abs(column[1]):
         meanings = {"count": [len(column) - 1.0], "interval": [dt / unit for unit in _UNITS]}
         for meaning, numbers in meanings.items():
@@ -166,6 +220,15 @@ def _check_first_number(path: Path, line: int, column: Array, dt: float) -> None
                     f"Line {line} of {path} has {column[0]:g}, which may be the {meaning} of the samples and "
                     "not the first of them. Start that line with #, or add a column of times."
                 )
+    for k in range(1, 5) if len(column) > 16 and plain.mean() < 0.5 else ():
+        rest = abs(column[k:])
+        quiet = rest[:2].max() < min(abs(column[k - 1]) / 10, rest.max() / 100)
+        if plain[:k].all() and quiet and column[:k].tolist() != [0] * (k - 1) + [1]:
+            warn(
+                f"{path} starts with {', '.join(f'{value:g}' for value in column[:k])}, taken as samples, "
+                "and then rises from rest. If that is a header, delete it and add a column of times."
+            )
+            break
 
 
 def _resampled(path: Path, samples: Array, step: float, start: float, dt: float) -> Wavelet:

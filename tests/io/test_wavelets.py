@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 from support.seismic_files import write_segy
 
-from pylops_dtb import InputError, io
+from pylops_dtb import DataWarning, InputError, io
 
 DT = 0.004
 
@@ -134,4 +134,62 @@ def test_one_trace_of_segy_or_numpy(tmp_path):
 )
 def test_doubtful_text_is_refused_and_not_guessed(tmp_path, text, cause):
     with pytest.raises(InputError, match=cause):
+        read(tmp_path, text)
+
+
+MS = np.arange(-80, 121, 2.0)
+LOPSIDED = pulse(MS / 1e3) + 0.3 * pulse(MS / 1e3 - 0.03)
+COLUMN = "".join(f"{a:.8f}\n" for a in LOPSIDED)
+PETREL = "WAVELET-NAME w 1\nWAVELET-TFS -80.0\nSAMPLE-RATE 2.0\nWAVELET-DESC\n 25\nEOH\n{}EOD\n"
+EXPORTS = {
+    "Hampson-Russell": f"#STRATA_WHIST\nLength 200\n3\n#STRATA_WPARAMS\n"
+    f"~SR 2\n~TZ 41\n~NS 101\n~PR 0\n{COLUMN}",
+    "Petrel": PETREL.format("".join(f"{t + 80:.2f} {a:.8f}\n" for t, a in zip(MS, LOPSIDED, strict=True))),
+    "Petrel, true times": PETREL.format("".join(f"{t} {a}\n" for t, a in zip(MS, LOPSIDED, strict=True))),
+    "Jason": f'"* 1 line with start time\n"*\n"wavelet", "none", "time", "ms"\n-80\n2\n101\n{COLUMN}',
+    "Jason, seconds": f'* Export\n"wavelet","none","time","s"\n-0.08\n0.002\n101\n{COLUMN}',
+    "OpendTect": "dTect V6.6\nWavelet\nMon 04 Mar 2024, 10:15:00\n!\nName: w\nLength: 101\n"
+    f"Index First Sample: -40\nSample Rate: 2\n!\n{COLUMN}!\n",
+}
+
+
+@pytest.mark.parametrize("name", EXPORTS)
+@pytest.mark.parametrize("ending", ["\n", "\r\n", "\r"])
+def test_exports_keep_their_interval_and_time_zero(tmp_path, name, ending):
+    wavelet = read(tmp_path, EXPORTS[name].replace("\n", ending))
+    assert (wavelet.wavcenter, wavelet.read_as.split(",")[0]) == (20, name.split(",")[0])
+    np.testing.assert_allclose(wavelet.wav, LOPSIDED[::2], atol=1e-5)
+
+
+@pytest.mark.parametrize(
+    ("name", "old", "new", "cause"),
+    [
+        ("Hampson-Russell", "~NS 101", "~NS 102", "states 102 samples, but holds 101"),
+        ("Hampson-Russell", "~TZ 41\n", "", "one number after ~TZ"),
+        ("Petrel", "RATE 2.0", "RATE 4.0", "do not run in steps"),
+        ("Petrel", "EOD", "", "cut short"),
+        ("Jason", '"time", "ms"', '"depth", "m"', "must be in time"),
+        ("Jason", '"wavelet", "none", "time", "ms"', "", "header of bare numbers"),
+        ("Jason", '"wavelet", "none", "time", "ms"', "Landmark ASCII Wavelet", "Landmark"),
+        ("OpendTect", "Length: 101", "Length: 99", "states 99 samples"),
+    ],
+)
+def test_exports_that_contradict_themselves(tmp_path, name, old, new, cause):
+    with pytest.raises(InputError, match=cause):
+        read(tmp_path, EXPORTS[name].replace(old, new))
+
+
+@pytest.mark.parametrize(
+    ("text", "cause"),
+    [
+        (EXPORTS["Hampson-Russell"].replace("~PR 0", "~PR 90"), "'~PR 90' .* not applied"),
+        ("Time Zero Sample: 25\n" + rows("{t} {a}\n"), "not understood"),
+        ("SI 2\n" + rows("{a}\n"), "not understood"),
+        (rows("{a}\n") + "# centre at sample 26\n", "not understood"),
+        ("t0 = -100 ms\n" + rows("{ms} {a}\n"), "The column is used"),
+        ("-100\n2\n" + rows("{a}\n"), "starts with -100, 2, taken as samples"),
+    ],
+)
+def test_nothing_that_may_set_the_clock_is_passed_over(tmp_path, text, cause):
+    with pytest.warns(DataWarning, match=cause):
         read(tmp_path, text)
