@@ -16,9 +16,10 @@ def read_traces(path: Path, arguments: Namespace, moved: bool = True) -> io.Trac
     """A file of records, with what the options state in place of its headers."""
     feet = None if arguments.units is None else arguments.units == "ft"
     headers = dict(arguments.header) if moved else None
-    # A second file, such as a reference, comes from other software and has its own format code.
-    kind = arguments.sample_format if path == getattr(arguments, "file", path) else None
-    return io.read(path, dt=arguments.dt, t0=arguments.t0, feet=feet, headers=headers, sample_format=kind)
+    # A second file, such as a reference, comes from other software and has its own format code and names.
+    own = ("sample_format", "variable", "time_axis") if path == getattr(arguments, "file", path) else ()
+    stated = {name: getattr(arguments, name) for name in own}
+    return io.read(path, dt=arguments.dt, t0=arguments.t0, feet=feet, headers=headers, **stated)
 
 
 def arranged(traces: io.Traces, arguments: Namespace) -> io.Gathers:

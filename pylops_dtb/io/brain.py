@@ -34,12 +34,27 @@ class _Store:
 
     def save(self, path: Path, rows: Rows) -> None:
         values = rows(np.arange(len(self.data))).astype(float_type(self.data.dtype))
-        matlab.save_changed(self.path, path, self.name, "time_data", values.T)
+        matlab.save_changed(self.path, path, f"{self.name}/time_data", values.T)
 
 
-def read(path: Path, given: Overrides) -> Traces:
-    """The traces of a BRAIN file."""
-    name, fields = matlab.load(path, "time_data", _NEEDED + _OPTIONAL)
+def capture_in(path: Path, variable: str | None) -> str | None:
+    """The name of the struct to read as BRAIN's, or None if the file has none or `variable` is no such."""
+    leaves = (name.split("/") for name in matlab.shapes(path))
+    names = sorted({parts[0] for parts in leaves if parts[1:] in (["time_data"], ["array", "el_xc"])})
+    if variable is not None:
+        return variable if variable in names else None
+    if len(names) > 1:
+        raise InputError(
+            f"{path} must hold one struct with the field time_data, as BRAIN saves exp_data, but it holds "
+            f"{len(names)}: {', '.join(map(repr, names[:8]))}. Name one (--variable)."
+        )
+    return names[0] if names else None
+
+
+def read(path: Path, name: str, given: Overrides) -> Traces:
+    """The traces of the struct `name` in a BRAIN file."""
+    found = matlab.arrays(path, [f"{name}/{field}" for field in _NEEDED + _OPTIONAL])
+    fields = {key.removeprefix(f"{name}/"): value for key, value in found.items()}
     if missing := [field.replace("/", ".") for field in _NEEDED if field not in fields]:
         raise InputError(f"{name} in {path} has no real numbers in {', '.join(missing)}, which BRAIN saves.")
     data, times = fields["time_data"], finite_array(fields["time"], f"time in {path}").ravel()

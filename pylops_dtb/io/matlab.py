@@ -1,10 +1,10 @@
-"""The numbers in one struct of a MATLAB file: up to version 7 by SciPy, and 7.3 by h5py."""
+"""The numbers in a MATLAB file: up to version 7 by SciPy, and 7.3 or plain HDF5 by h5py."""
 
 import shutil
 import struct
 import warnings
 import zlib
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator, Mapping, Sequence
 from io import BytesIO
 from math import prod
 from pathlib import Path
@@ -27,41 +27,61 @@ def is_hdf5(path: Path) -> bool:
     return b"\x89HDF" in (read_bytes(path, 0, 4), read_bytes(path, 512, 4))
 
 
-def load(path: Path, marker: str, fields: tuple[str, ...]) -> tuple[str, dict[str, Array]]:
-    """The name of the struct that has the field `marker`, and its `fields`, such as ``"array/el_xc"``.
+def is_matlab(path: Path) -> bool:
+    """Whether MATLAB's header comes first, which a plain HDF5 file lacks."""
+    return read_bytes(path, 0, 6) == b"MATLAB"
 
-    Arrays have their axes in MATLAB's order. Fields that are absent or hold no numbers are left out.
-    """
+
+def shapes(path: Path) -> dict[str, tuple[int, ...]]:
+    """The shape of each array of real numbers, by names such as ``"exp_data/array/el_xc"``."""
     with parsing(path, "a MATLAB file"):
         if not is_hdf5(path):
-            variables = _variables(path)
-            name = _chosen(path, marker, {k: _member(v, marker) is not None for k, v in variables.items()})
-            found = {field: _member(variables[name], field) for field in fields}
-        else:
-            import h5py
+            return {name: value.shape for name, value in _leaves(_variables(path))}
+        import h5py
 
-            with h5py.File(path, "r") as file:
-                name = _chosen(path, marker, {k: _dataset(file, f"{k}/{marker}") is not None for k in file})
-                found = {field: _values(path, _dataset(file, f"{name}/{field}")) for field in fields}
-    return name, {k: v for k, v in found.items() if v is not None and v.dtype.kind in "iuf" and v.size}
+        with h5py.File(path, "r") as file:
+            names: list[str] = []
+            file.visit(names.append)
+            # MATLAB keeps the contents of cells under #refs#.
+            found = {name: _dataset(file, name) for name in names if not name.startswith("#")}
+            order = -1 if is_matlab(path) else 1
+            return {name: data.shape[::order] for name, data in found.items() if _holds_numbers(data)}
 
 
-def save_changed(old: Path, new: Path, name: str, field: str, values: Array) -> None:
-    """Copy a file, with other `values` in one field of the struct `name`."""
+def arrays(path: Path, names: Sequence[str]) -> dict[str, Array]:
+    """Some of the arrays that `shapes` lists, with their axes in MATLAB's order: the reverse of HDF5's."""
+    with parsing(path, "a MATLAB file"):
+        if not is_hdf5(path):
+            return {name: value for name, value in _leaves(_variables(path)) if name in names}
+        import h5py
+
+        with h5py.File(path, "r") as file:
+            found = {name: _dataset(file, name) for name in names}
+            return {name: _values(path, data) for name, data in found.items() if _holds_numbers(data)}
+
+
+def save_changed(old: Path, new: Path, name: str, values: Array) -> None:
+    """Copy a file, with other `values` in the array `name`."""
     if not is_hdf5(old):
-        variables = _variables(old)
-        variables[name][field].flat[0] = values
+        variables, (first, *fields) = _variables(old), name.split("/")
+        holder, key = variables, first
+        for field in fields:
+            holder, key = holder[key][field].flat, 0  # type: ignore[assignment]
+        holder[key] = values
         return save(new, variables)
     import h5py
 
     # HDF5 cannot recover from a full disk, so the copy is changed in memory.
     copy = BytesIO(old.read_bytes())
     with h5py.File(copy, "r+") as file:
-        stored = file[name][field]
+        stored = file[name]
         if stored.dtype != values.dtype:
-            del file[name][field]
-            stored = file[name].create_dataset(field, values.T.shape, values.dtype)
-            stored.attrs["MATLAB_class"] = np.bytes_("double" if values.dtype == float else "single")
+            attributes = dict(stored.attrs)
+            if is_matlab(old):
+                attributes["MATLAB_class"] = np.bytes_("double" if values.dtype == float else "single")
+            del file[name]
+            stored = file.create_dataset(name, values.T.shape, values.dtype)
+            stored.attrs.update(attributes)
         stored[...] = values.T
     copy.seek(0)
     with new.open("wb") as out:
@@ -80,16 +100,6 @@ def save(path: Path, variables: Mapping[str, Any]) -> None:
         raise InputError(
             f"The MATLAB file cannot be written ({error}). Use a file of version 7.3."
         ) from error
-
-
-def _chosen(path: Path, marker: str, has_marker: Mapping[str, bool]) -> str:
-    names = [name for name, has in has_marker.items() if has]
-    if len(names) != 1:
-        raise InputError(
-            f"{path} must hold one struct with the field {marker}, as BRAIN saves exp_data, but it holds "
-            f"{len(names)}. Its variables are {', '.join(map(repr, list(has_marker)[:8])) or 'none'}."
-        )
-    return names[0]
 
 
 def _variables(path: Path) -> dict[str, Any]:
@@ -157,12 +167,17 @@ def _check_matrix(body: memoryview, order: str) -> None:
     _check_elements(body, order)
 
 
-def _member(value: Any, field: str) -> Array | None:
-    for part in field.split("/"):
-        if not isinstance(value, np.ndarray) or value.size != 1 or part not in (value.dtype.names or ()):
-            return None
-        value = value[part].flat[0]
-    return value if isinstance(value, np.ndarray) else None
+def _leaves(members: Mapping[str, Any], prefix: str = "") -> Iterator[tuple[str, Array]]:
+    """The arrays of real numbers among some variables, and in their structs."""
+    for name, value in members.items():
+        if not isinstance(value, np.ndarray) or not value.size:
+            continue
+        if value.dtype.kind in "iuf":
+            yield prefix + name, value
+        elif value.dtype.names and value.size == 1:
+            yield from _leaves(
+                {field: value[field].flat[0] for field in value.dtype.names}, f"{prefix}{name}/"
+            )
 
 
 def _dataset(node: Any, field: str) -> Any:
@@ -176,9 +191,13 @@ def _dataset(node: Any, field: str) -> Any:
     return node if isinstance(node, h5py.Dataset) and not (node.external or node.is_virtual) else None
 
 
-def _values(path: Path, dataset: Any) -> Array | None:
-    if dataset is None or dataset.dtype.kind not in "iuf" or "MATLAB_empty" in dataset.attrs:
-        return None
+def _holds_numbers(dataset: Any) -> bool:
+    if dataset is None or not dataset.size or "MATLAB_empty" in dataset.attrs:
+        return False
+    return dataset.dtype.kind in "iuf" and dataset.attrs.get("MATLAB_class") not in (b"char", "char")
+
+
+def _values(path: Path, dataset: Any) -> Array:
     if dataset.nbytes > 2000 * path.stat().st_size:  # Beyond what its compression can reach.
         raise ValueError(f"{dataset.name} claims the shape {dataset.shape}")
     require_memory(2 * dataset.nbytes, f"Reading {path}", "Save each record in a file of its own.")

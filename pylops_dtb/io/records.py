@@ -8,7 +8,7 @@ from numpy.typing import ArrayLike
 
 from ..core.checks import finite_number, positive_number, real_array
 from ..core.errors import InputError
-from . import brain, npy, segy, su
+from . import brain, npy, plain, segy, su
 from .blocks import Overrides
 from .detect import detect
 from .files import PathLike, Stamp, atomic, input_path
@@ -16,7 +16,7 @@ from .headers import checked_places
 from .samples import named_kind
 from .traces import Rows, Traces
 
-_READERS = {"SEG-Y": segy.read, "SU": su.read, "npy": npy.read_npy, "npz": npy.read_npz, "BRAIN": brain.read}
+_READERS = {"SEG-Y": segy.read, "SU": su.read, "npy": npy.read_npy, "npz": npy.read_npz}
 SUFFIXES = {".sgy": "SEG-Y", ".segy": "SEG-Y", ".su": "SU", ".npy": "npy", ".npz": "npz", ".mat": "BRAIN"}
 
 
@@ -28,8 +28,10 @@ def read(
     feet: bool | None = None,
     headers: Mapping[str, int | str] | None = None,
     sample_format: str | None = None,
+    variable: str | None = None,
+    time_axis: int | None = None,
 ) -> Traces:
-    """Read SEG-Y, SU, NumPy or BRAIN records. The content tells the format, not the name.
+    """Read SEG-Y, SU, NumPy, BRAIN, MATLAB or HDF5 records. The content tells the format, not the name.
 
     Parameters
     ----------
@@ -45,6 +47,10 @@ def read(
     sample_format : str, optional
         How a SEG-Y file stores its samples, in place of its format code: ``"ibm"``, ``"ieee"``,
         ``"ieee64"``, ``"int8"``, ``"int16"``, ``"int24"`` or ``"int32"``.
+    variable : str, optional
+        Which array of a MATLAB or HDF5 file holds the traces, if there are several: ``"scan/signal"``.
+    time_axis : int, optional
+        Its axis of time, counted from 0. By default the one along which its loudness changes most.
 
     Returns
     -------
@@ -67,9 +73,17 @@ def read(
     stamp, format = Stamp.of(file), detect(file)
     if given.kind and format != "SEG-Y":
         raise InputError(f"A sample format can be named only for SEG-Y, but {file} is {format}.")
-    if format not in _READERS:
-        raise InputError(f"{file} is {format}. Records are read from SEG-Y, SU, NumPy and BRAIN files.")
-    return replace(_READERS[format](file, given), stamp=stamp)
+    if format in _READERS:
+        traces = _READERS[format](file, given)
+    elif format != "BRAIN":
+        raise InputError(
+            f"{file} is {format}. Records are read from SEG-Y, SU, NumPy, MATLAB and HDF5 files."
+        )
+    elif name := brain.capture_in(file, variable):
+        traces = brain.read(file, name, given)
+    else:
+        traces = plain.read(file, variable, time_axis, given.dt, given.t0)
+    return replace(traces, stamp=stamp)
 
 
 def write(path: PathLike, samples: ArrayLike, *, like: Traces, force: bool = False) -> None:
@@ -107,7 +121,7 @@ def check_suffix(path: PathLike, like: Traces) -> None:
     """Refuse a name that promises another format than the copy of `like` will have."""
     suffix = Path(path).suffix.lower()
     if SUFFIXES.get(suffix, like.format) != like.format and suffix != like.path.suffix.lower():
-        fitting = next(ending for ending, format in SUFFIXES.items() if format == like.format)
+        fitting = next((end for end, format in SUFFIXES.items() if format == like.format), like.path.suffix)
         raise InputError(
             f"{path} would have the format of {like.path}, {like.format}. End its name in {fitting}."
         )

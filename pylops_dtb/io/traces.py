@@ -40,7 +40,8 @@ class Traces:
     path : pathlib.Path
         The file.
     format : str
-        ``"SEG-Y"``, ``"SU"``, ``"npy"``, ``"npz"`` or ``"BRAIN"``.
+        ``"SEG-Y"``, ``"SU"``, ``"npy"``, ``"npz"``, ``"BRAIN"``, or for a plain array ``"MATLAB"`` or
+        ``"HDF5"``.
     encoding : str
         The format's revision, byte order and kind of sample, in words.
     dt : float or None
