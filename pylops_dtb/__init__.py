@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING
 if TYPE_CHECKING:
     from .core import DataWarning, InputError, Model, SetupError, Survey, ricker
     from .core.jobs import use_mpi
-    from .imaging import Refinement, migrate, migrate_with_velocity, refine, total_focus
+    from .imaging import Refinement, migrate, migrate_with_velocity, refine, rom_image, total_focus
     from .modelling import simulate
     from .operators import Born, BornWithVelocity, DataToBorn
     from .pipeline import Report, Result, Settings
@@ -32,6 +32,7 @@ __all__ = [
     "migrate_with_velocity",
     "refine",
     "ricker",
+    "rom_image",
     "simulate",
     "total_focus",
     "transform_capture",

@@ -1,8 +1,9 @@
-"""Images from Born data."""
+"""Images from Born data, and from the ROM."""
 
 from .migrate import migrate
 from .migrate_velocity import migrate_with_velocity
 from .refine import Refinement, refine
+from .rom_image import rom_image
 from .tfm import total_focus
 
-__all__ = ["Refinement", "migrate", "migrate_with_velocity", "refine", "total_focus"]
+__all__ = ["Refinement", "migrate", "migrate_with_velocity", "refine", "rom_image", "total_focus"]

@@ -1,6 +1,7 @@
 """The primary and the dual wave of one shot, inside the medium."""
 
 from dataclasses import dataclass
+from math import prod
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -8,11 +9,12 @@ from scipy.sparse import csr_array
 
 from ..core import InputError, Model, Survey
 from ..core.checks import Array, finite_array, whole_number
-from ..core.memory import require_memory
+from ..core.jobs import map_jobs, worker_count
+from ..core.memory import available_memory, require_memory
 from ..core.wavelet import band
 from .checks import check_experiment
 from .clock import Clock
-from .mesh import Mesh, along_each
+from .mesh import Mesh, along_each, modulus_at
 from .propagator import Propagator, Shot, stepping_bytes
 
 _PHASE_STEP = 0.05  # radians a step at the top of the band: nothing undoes time dispersion in a snapshot
@@ -71,6 +73,46 @@ def wavefields(model: Model, survey: Survey, times: ArrayLike, shot: int = 0) ->
         )
     root = np.sqrt(model.impedance)
     return Wavefields(run.scale * fields[:, 0] / root, run.scale * fields[:, 1:] * root)
+
+
+def even_snapshots(model: Model, survey: Survey, step: int, count: int) -> Array:
+    """The primary waves p(t) + p(−t) of all shots, ``(count, ns, *model.shape)``, up to one factor.
+
+    They are taken every `step` samples from t = 0, where the survey's wavelet must be centred. Unlike those
+    of `wavefields` they are free of time dispersion, as records are.
+    """
+    dtype, mesh = np.dtype(np.float32), Mesh.around(model, survey)
+    medium = Propagator(model, mesh, dtype)
+    clock, samples = Clock(survey, medium.step), step * np.arange(count)
+    # What each step of the solver adds to each snapshot.
+    causal = clock.records(np.eye(len(clock.pulse)))
+    weights = causal[:, survey.wavcenter + samples]
+    early = samples[samples <= survey.wavcenter]
+    weights[:, : len(early)] += causal[:, survey.wavcenter - early]
+    strengths = np.sqrt(modulus_at(model, survey.sensors, mesh.axes[-1].mirror))
+    to_model, root = _from_mesh(model, mesh, None), np.sqrt(model.impedance * model.velocity)
+    shared, each = stepping_bytes(mesh, dtype)
+    shared += dtype.itemsize * count * survey.shape[0] * root.size
+    each += dtype.itemsize * 4 * count * prod(mesh.shape)
+    require_memory(shared + each, f"Keeping {count} snapshots of each shot", "Use a smaller model.")
+    threads = min(worker_count(None), max(1, (available_memory() - shared) // each))
+
+    def fire(s: int) -> Array:
+        source, everywhere = survey.sensors[:, s], tuple(slice(0, n) for n in mesh.shape)
+        shot = Shot(medium, source, clock.pulse, source[:, None], everywhere)
+        waves, held = np.zeros((2, count, *mesh.shape), dtype)
+        for first in range(0, len(weights), count):
+            part = weights[first : first + count].astype(dtype)
+            for k in range(len(part)):
+                shot.advance(first + k + 1)
+                held[k] = shot.pressure
+            waves += np.tensordot(part.T, held[: len(part)], 1)
+        return np.array([along_each(to_model, wave) * (strengths[s] / root) for wave in waves], dtype)
+
+    snapshots = np.empty((count, survey.shape[0], *model.shape), dtype)
+    for s, waves in enumerate(map_jobs(fire, range(survey.shape[0]), workers=threads, label="Snapshots")):
+        snapshots[:, s] = waves
+    return snapshots
 
 
 def _from_mesh(model: Model, mesh: Mesh, staggered: int | None) -> list[csr_array]:

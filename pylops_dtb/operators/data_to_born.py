@@ -13,13 +13,17 @@ from ..core.checks import Array, one_of, real_array, result_type
 from ..core.errors import warn
 from ..core.survey import checked_positions
 from ..pipeline import Result, Settings
+from ..pipeline.acquisition.components import Components
 from ..pipeline.acquisition.layout import acquisition_for, acquisition_from_model
 from ..pipeline.acquisition.section import Section
 from ..pipeline.cost import Cost
+from ..pipeline.even_samples import EvenSamples
+from ..pipeline.qc.report import QC
 from ..pipeline.setup import Setup
 from ..pipeline.tiling.lines import Folder, Outcome
 from ..pipeline.tiling.output import check_apart, check_output
 from ..pipeline.tiling.run import AnyAcquisition, derivative, run, run_many, write
+from ..rom import ROM
 from .jacobian import Jacobian
 
 KEEP = ("born", "total", "primaries", "multiples")
@@ -34,7 +38,8 @@ class DataToBorn(LinearOperator):
     Parameters
     ----------
     reference : array_like
-        Total records in the smooth background, ``(ns, nr, nt)``, or ``(nt,)`` for a single trace.
+        Total records in the smooth background, ``(ns, nr, nt)``, or ``(nt,)`` for a single trace. Records
+        of k components are ``(m, k, m, k, nt)``: source, its component, receiver, its component, time.
     dt : float
         Sampling interval in s.
     wav : array_like, optional
@@ -111,12 +116,15 @@ class DataToBorn(LinearOperator):
         records = real_array(reference, "reference")
         if records.ndim == 1:
             records, dims = records[None, None], dims or records.shape
-        if records.ndim != 3:
-            raise InputError(f"reference must be shaped (ns, nr, nt), not {records.shape}.")
+        if records.ndim not in (3, 5):
+            raise InputError(
+                f"reference must be shaped (ns, nr, nt), or (m, k, m, k, nt) if the same k components fire "
+                f"and record, not {records.shape}."
+            )
         if sensors is None and receivers is not None:
             raise InputError("receivers are given without sensors. Give the sources' positions too.")
         sources, listeners = (None, None) if sensors is None else checked_positions(sensors, receivers)
-        if sources is not None and listeners is not None:
+        if sources is not None and listeners is not None and records.ndim == 3:
             counts = sources.shape[1], listeners.shape[-1]
             if counts != records.shape[:2]:
                 raise InputError(
@@ -132,9 +140,13 @@ class DataToBorn(LinearOperator):
             raise InputError("spreading is for a line of sensors, but this record goes trace by trace.")
         if dims is not None and subarray is not None:
             raise InputError("subarray cuts up a line of sensors, but this record goes trace by trace.")
-        acquisition = (
-            acquisition_for(records, setup, subarray) if dims is None else Section(records, setup, dims)
-        )
+        acquisition: AnyAcquisition
+        if dims is not None:
+            acquisition = Section(records, setup, dims)
+        elif records.ndim == 5:
+            acquisition = Components(records, setup, subarray)
+        else:
+            acquisition = acquisition_for(records, setup, subarray)
         self._adopt(acquisition, settings, result_type(records))
         self._reference = records
 
@@ -240,6 +252,40 @@ class DataToBorn(LinearOperator):
         """
         chosen = _checked(settings, self._settings)
         return Jacobian(derivative(self._acquisition, self._record(data), chosen), self.dims)
+
+    def rom(self, data: ArrayLike, settings: Settings | None = None) -> ROM:
+        """The reduced order model of one total record, cleaned and calibrated as for the transform.
+
+        It is in the reference's units. The reference's own ROM is ``dtb.rom(reference)``, or
+        ``dtb.rom(result.reference)``. Both have a loading of 0.01, or 1e-5 for a single trace, unless
+        `settings` give one. A record that needs more gets it, with a warning.
+
+        Examples
+        --------
+        >>> from pylops_dtb import ricker
+        >>> wav = ricker(25, 0.004)
+        >>> direct = np.pad(wav, (0, 100)).cumsum()
+        >>> dtb = DataToBorn(direct, 0.004, wav, surface="rigid")
+        >>> rom, reference = dtb.rom(direct + 0.1 * np.roll(direct, 60)), dtb.rom(direct)
+        >>> round(float(rom.born(reference).argmax() * rom.tau), 2)  # The echo's delay is 0.24 s.
+        0.24
+        """
+        samples = self._even_samples(data, settings)
+        loading = samples.least_loading()
+        if loading != samples.usual_loading:
+            warn(
+                f"The record's ROM needs a loading of {loading:g}. To compare it with another ROM, build "
+                f"that one with Settings(loading={loading:g}) too."
+            )
+        return samples.rom(samples.data, loading)
+
+    def _even_samples(self, data: ArrayLike, settings: Settings | None) -> EvenSamples:
+        qc = QC()
+        samples = EvenSamples.of(
+            self._acquisition, self._record(data), _checked(settings, self._settings), qc
+        )
+        _warn(doubt.text for doubt in qc.doubts)
+        return samples
 
     def _record(self, data: ArrayLike) -> Array:
         record = real_array(data, "data")
