@@ -69,9 +69,11 @@ def wavelet(arguments: Namespace, dt: float) -> io.Wavelet | None:
     return io.Wavelet(ricker(arguments.ricker, dt, peak + early * dt), early)
 
 
-def survey(gathers: io.Gathers, arguments: Namespace) -> Survey:
-    """The survey of a file, for a command that needs a wavelet."""
+def survey(gathers: io.Gathers, arguments: Namespace, blind: bool = False) -> Survey:
+    """The survey of a file. Only a `blind` command can do without a wavelet."""
     source = wavelet(arguments, gathers.traces.interval())
+    if source is None and blind:
+        return gathers.survey(None, arguments.surface)
     if source is None:
         arguments.usage_error("--velocity needs a wavelet: give --wavelet or --ricker")
     assert source is not None
@@ -87,7 +89,9 @@ def require_shots(gathers: io.Gathers) -> None:
             "line. If it is a stacked section, use transform --trace-by-trace."
         )
     if gathers.kind.endswith("spread") and ns < FEWEST_PLACES:
-        hint = " To take it as a 1-D record, use transform --trace-by-trace." * (ns * nr == 1)
+        hint = " To take each gather alone, as if the layers were flat, use transform --layered."
+        if ns * nr == 1:
+            hint = " To take it as a 1-D record, use transform --trace-by-trace."
         raise InputError(
             f"{gathers.traces.path} holds {counted(ns, 'shot')} into {counted(nr, 'receiver')}, which is "
             "not a full array or a line. Multiples are predicted from shots at their bounce points, so "

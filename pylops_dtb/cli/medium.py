@@ -40,7 +40,8 @@ def model_for(survey: Survey, arguments: Namespace, read: Model | None, depth: f
     The grid ends at `depth` if that is given. Otherwise a constant gets only what its direct wave needs.
     """
     slowest = arguments.velocity if read is None else read.velocity.min()
-    shortest = slowest / max(band(survey.known_wav(), survey.dt, 0.1)[1], 1 / (survey.nt * survey.dt))
+    highest = 0.25 / survey.dt if survey.wav is None else band(survey.wav, survey.dt, 0.1)[1]
+    shortest = slowest / max(highest, 1 / (survey.nt * survey.dt))
     cell = arguments.cell or _rounded_down(shortest / _POINTS)
     if read is not None and read.ndim not in (1, survey.ndim):
         raise InputError(

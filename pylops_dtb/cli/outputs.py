@@ -15,7 +15,7 @@ from ..core.checks import Array
 from ..core.errors import SetupError
 from ..io.files import atomic, output_path, require_disk
 from .inputs import input_files
-from .messages import say
+from .messages import doubt, say
 
 PICTURES = (".png", ".pdf", ".svg")
 MOST_HELD = 2**27  # Bytes of one array of records. A larger one is kept on disk.
@@ -24,11 +24,21 @@ MOST_HELD = 2**27  # Bytes of one array of records. A larger one is kept on disk
 def check_outputs(arguments: Namespace, drawn: bool = False) -> None:
     """Refuse before the work what could not be written after it. A `drawn` output may be a picture."""
     picture = getattr(arguments, "picture", None)
-    paths = [
-        output_path(p, input_files(arguments), arguments.force) for p in (arguments.output, picture) if p
-    ]
-    if len(set(paths)) < len(paths):
-        raise InputError(f"--output and --picture both name {picture}.")
+    wavelet = getattr(arguments, "save_wavelet", None)
+    named: dict[Path, str] = {}
+    for option, path in (("--output", arguments.output), ("--picture", picture), ("--save-wavelet", wavelet)):
+        if (
+            path
+            and (
+                first := named.setdefault(output_path(path, input_files(arguments), arguments.force), option)
+            )
+            != option
+        ):
+            raise InputError(f"{first} and {option} both name {path}.")
+    if wavelet and wavelet.suffix.lower() in (*PICTURES, ".sgy", ".segy", ".su", ".npy", ".npz"):
+        raise InputError(
+            f"--save-wavelet writes text, so give it a name such as {wavelet.with_suffix('.txt')}."
+        )
     if not drawn and arguments.output.suffix.lower() in PICTURES:
         raise InputError(f"{arguments.output} is the name of a picture, but --output gets records.")
     if picture and picture.suffix.lower() not in PICTURES:
@@ -49,6 +59,18 @@ def room(shape: tuple[int, ...], dtype: np.dtype, folder: Path) -> Array:
             return np.memmap(file, dtype, "w+" if file.seek(0, os.SEEK_END) < size else "r+", shape=shape)
     except OSError as error:
         raise SetupError(f"{folder} cannot hold a working copy of the records: {error.strerror}.") from error
+
+
+def write_wavelet(path: Path, force: bool, wav: Array | None, dt: float, wavcenter: int) -> None:
+    """Save a signature as times and amplitudes, which is what ``--wavelet`` reads."""
+    if wav is None:
+        doubt(f"The record did not tell its signature, so {path} is not written.")
+        return
+    with atomic(path, force=force) as draft:
+        np.savetxt(
+            draft, np.c_[dt * (np.arange(len(wav)) - wavcenter), wav], "%.10g", header="time (s), amplitude"
+        )
+    say(f"Wrote {path}")
 
 
 def write_picture(

@@ -21,7 +21,7 @@ from ..io.records import check_suffix
 from ..io.traces import live_numbers
 from . import inputs, medium, options
 from .messages import counted, say, say_report
-from .outputs import check_outputs, room, write_picture
+from .outputs import check_outputs, room, write_picture, write_wavelet
 
 if TYPE_CHECKING:
     from .. import DataToBorn
@@ -45,16 +45,18 @@ def configure(parser: ArgumentParser) -> None:
 examples:
   pylops-dtb transform data.sgy --reference ref.sgy --wavelet wavelet.txt --surface free -o born.sgy
   pylops-dtb transform streamer.sgy --velocity 1500 --ricker 15 --fit-wavelet --surface free \\
-      --point-sources --keep primaries --checkpoint work -o primaries.sgy"""
+      --point-sources --keep primaries --checkpoint work -o primaries.sgy
+  pylops-dtb transform shots.sgy --layered --velocity 1480 --surface free --point-sources \\
+      --save-wavelet signature.txt -o born.sgy"""
     parser.add_argument("file", type=Path, metavar="FILE", help="records in SEG-Y, SU, NumPy or BRAIN form")
     group = parser.add_argument_group("the medium with no reflectors")
     either = group.add_mutually_exclusive_group(required=True)
     either.add_argument("--reference", type=Path, metavar="FILE", help="its records, matched by position")
     options.add_velocity(either)
     options.add_surface(group)
-    options.add_source(parser, required=False).add_argument(
-        "--fit-wavelet", action="store_true", help="take it as a first guess, and fit it to the direct wave"
-    )
+    add = options.add_source(parser, required=False).add_argument
+    add("--fit-wavelet", action="store_true", help="take it as a first guess, and fit it to the direct wave")
+    add("--save-wavelet", type=Path, metavar="FILE", help="write the signature that was found, as text")
     options.add_output(
         parser, "a copy of FILE with the new samples", "draw a gather before and after"
     ).add_argument(
@@ -67,6 +69,11 @@ examples:
     add = parser.add_argument_group("the record").add_argument
     add("--direct", choices=("present", "muted", "subtracted"), default="present", help="its direct wave")
     add("--point-sources", action="store_true", help="a 2-D line shot with point sources, as in the field")
+    add(
+        "--layered",
+        action="store_true",
+        help="each shot or midpoint gather alone, as if the layers were flat",
+    )
     add("--trace-by-trace", action="store_true", help="a stacked section, with a reference of one trace")
     add(
         "--band",
@@ -98,6 +105,8 @@ examples:
 
 
 def run(arguments: Namespace) -> None:
+    if arguments.layered and arguments.trace_by_trace:
+        arguments.usage_error("--layered takes gathers, and --trace-by-trace a stacked section: give one")
     check_outputs(arguments)
     traces = inputs.read_traces(arguments.file, arguments)
     check_suffix(arguments.output, traces)
@@ -108,7 +117,8 @@ def run(arguments: Namespace) -> None:
     if not scratch.is_dir():
         raise InputError(f"--scratch names no folder: {scratch}.")
     gathers = _section(traces) if arguments.trace_by_trace else inputs.arranged(traces, arguments)
-    inputs.require_shots(gathers)
+    if not arguments.layered:
+        inputs.require_shots(gathers)
     build = (_from_velocity if arguments.reference is None else _from_reference)(gathers, arguments, scratch)
     with _ranks(arguments.mpi) as writes:
         ns, nr, nt = gathers.shape
@@ -131,6 +141,10 @@ def run(arguments: Namespace) -> None:
     gathers.write(arguments.output, out, force=arguments.force)
     say_report(report)
     say(f"Wrote {arguments.output}")
+    if arguments.save_wavelet:
+        given = inputs.wavelet(arguments, traces.interval())
+        centre = 0 if given is None else given.wavcenter
+        write_wavelet(arguments.save_wavelet, arguments.force, report.signature, traces.interval(), centre)
     if arguments.picture:
         _draw(gathers, data, out, arguments)
 
@@ -178,7 +192,7 @@ def _from_velocity(gathers: io.Gathers, arguments: Namespace, scratch: Path) -> 
     one = io.Gathers(
         traces=gathers.traces, kind="single trace", index=gathers.index[:1], sensors=depth, receivers=depth
     )
-    survey = inputs.survey(one if section else gathers, arguments)
+    survey = inputs.survey(one if section else gathers, arguments, blind=arguments.layered)
     model = medium.model_for(survey, arguments, medium.read_medium(arguments, gathers.line, io.models.WATER))
     medium.doubt_roughness(model)
 
@@ -202,6 +216,7 @@ def _choices(arguments: Namespace, traces: io.Traces) -> dict[str, Any]:
 
     return {
         "spreading": "point" if arguments.point_sources else "line",
+        "layered": arguments.layered,
         "direct": arguments.direct,
         "fit_wavelet": arguments.fit_wavelet,
         "subarray": arguments.subarray,

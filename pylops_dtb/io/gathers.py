@@ -61,7 +61,7 @@ class Gathers:
                 )
         return self.sensors, self.receivers
 
-    def survey(self, wav: ArrayLike, surface: str, *, wavcenter: int = 0) -> Survey:
+    def survey(self, wav: ArrayLike | None, surface: str, *, wavcenter: int = 0) -> Survey:
         """The `Survey` of these gathers, with a wavelet and a surface."""
         sensors, receivers = self.positions()
         spread = None if np.array_equal(sensors, receivers) else receivers

@@ -14,7 +14,12 @@ from ..core.errors import warn
 from ..core.survey import checked_positions
 from ..pipeline import Result, Settings
 from ..pipeline.acquisition.components import Components
-from ..pipeline.acquisition.layout import acquisition_for, acquisition_from_model
+from ..pipeline.acquisition.layout import (
+    acquisition_for,
+    acquisition_from_model,
+    gathers_for,
+    gathers_from_model,
+)
 from ..pipeline.acquisition.section import Section
 from ..pipeline.cost import Cost
 from ..pipeline.even_samples import EvenSamples
@@ -69,6 +74,9 @@ class DataToBorn(LinearOperator):
     spreading : {"line", "point"}, optional
         The sources of a 2-D line: lines across it, as in 2-D modelling, or points, as in the field. Echoes
         from points are converted for the transform and back, which needs the positions.
+    layered : bool, optional
+        Take each shot or midpoint gather alone, as if the layers were flat. One gather is enough. It needs
+        the positions, and sensors in a uniform layer, such as the sea.
     settings : Settings, optional
         Choices that override the automatic ones.
 
@@ -111,6 +119,7 @@ class DataToBorn(LinearOperator):
         preprocess: LinearOperator | None = None,
         subarray: int | None = None,
         spreading: str = "line",
+        layered: bool = False,
         settings: Settings | None = None,
     ) -> None:
         records = real_array(reference, "reference")
@@ -141,7 +150,10 @@ class DataToBorn(LinearOperator):
         if dims is not None and subarray is not None:
             raise InputError("subarray cuts up a line of sensors, but this record goes trace by trace.")
         acquisition: AnyAcquisition
-        if dims is not None:
+        one_of(layered, "layered", (False, True))
+        if layered:
+            acquisition = gathers_for(records, setup, subarray)
+        elif dims is not None:
             acquisition = Section(records, setup, dims)
         elif records.ndim == 5:
             acquisition = Components(records, setup, subarray)
@@ -161,6 +173,7 @@ class DataToBorn(LinearOperator):
         preprocess: LinearOperator | None = None,
         subarray: int | None = None,
         spreading: str = "line",
+        layered: bool = False,
         settings: Settings | None = None,
     ) -> Self:
         """The transform about a reference that is modelled in the smooth `background`.
@@ -181,7 +194,9 @@ class DataToBorn(LinearOperator):
             spreading=spreading,
         )
         operator = cls.__new__(cls)
-        acquisition = acquisition_from_model(background, survey, setup, subarray)
+        one_of(layered, "layered", (False, True))
+        choose = gathers_from_model if layered else acquisition_from_model
+        acquisition = choose(background, survey, setup, subarray)
         operator._adopt(acquisition, settings, np.dtype(float))
         return operator
 

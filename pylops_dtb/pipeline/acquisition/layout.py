@@ -9,10 +9,11 @@ from ...core.memory import available_memory
 from ..cost import SMALLEST, array_memory, refusal, samples_in_step
 from ..reference.line import ModelledReference, RecordedReference
 from ..reference.modelled import modelled_reference
-from ..reference.water import RecordedWater, water_in
+from ..reference.water import RecordedWater, velocity_at, water_in
 from ..setup import Setup
 from ..tiling.run import AnyAcquisition
 from .full_matrix import FullMatrix
+from .gather import Gathers
 from .line import Line
 from .marine.streamer import Streamer
 from .section import Section
@@ -54,6 +55,27 @@ def acquisition_from_model(
     if stations := _regular_line(setup, ns):
         return Line(ModelledReference(background, survey, stations, setup), stations, subarray)
     raise InputError(_NOT_A_LINE)
+
+
+def gathers_for(reference: Array, setup: Setup, subarray: int | None = None) -> AnyAcquisition:
+    """Gathers that each go alone, in water whose velocity is read from the user's `reference`."""
+    _refuse_subarray(subarray)
+    return Gathers(None, setup, reference.shape[-1], reference)
+
+
+def gathers_from_model(
+    background: Model, survey: Survey, setup: Setup, subarray: int | None = None
+) -> AnyAcquisition:
+    """The same in the water of `background`. What lies below the sensors plays no part."""
+    _refuse_subarray(subarray)
+    return Gathers(velocity_at(background, survey.sensors[-background.ndim :]), setup, survey.nt)
+
+
+def _refuse_subarray(subarray: int | None) -> None:
+    if subarray is not None:
+        raise InputError(
+            "subarray cuts up a line, but with layered=True each gather goes alone. Leave it out."
+        )
 
 
 def _array(reference: Array, setup: Setup) -> AnyAcquisition:

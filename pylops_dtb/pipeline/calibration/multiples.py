@@ -1,38 +1,145 @@
-"""The signature from the surface multiples: the true one leaves the least energy in the record."""
+"""The signature from the surface multiples: the true one leaves the sparsest record.
+
+With the surface step this is surface-related multiple elimination. The misfit is a power of the envelope.
+With a low one, a primary that a multiple happens to cross is cheap to leave in place.
+"""
+
+from dataclasses import dataclass
 
 import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
+from scipy.fft import irfft, next_fast_len, rfft
 from scipy.linalg import solve
 
+from ...core.checks import Array
+from ...records.resampling import analytic
 from ...records.signature.inverse import InverseSignature
 from ..qc.report import QC
 from ..solver.matrix import Matrix
 
+_QUIET = 0.05  # Of the record's RMS. Below this, the misfit is that of least squares.
 _DAMPING = 1e-4  # Of the normal matrix's diagonal. It keeps the filter small outside the band.
 _ROUNDS = 8
-_SETTLED = 1e-3  # The share of the energy below which a round's gain ends the fit.
+_SETTLED = 2e-3  # The share of the misfit below which a round's gain ends the fit.
+_AHEAD = 2.0  # Periods by which the filter may reach past its main tap. Further on it would find primaries.
+_TOLD = 0.06  # The share of the misfit that the multiples must explain.
+_BETTER = 1.25  # A freer filter must explain this many times as much, since it also fits a little by chance.
+
+
+@dataclass(frozen=True)
+class _Fit:
+    """A signature, the record and the observed traces that it leaves, and their misfit."""
+
+    signature: InverseSignature
+    once: Array
+    left: Array
+    misfit: float
 
 
 def signature_from_multiples(matrix: Matrix, qc: QC) -> InverseSignature:
-    """The filter a with taps at the matrix's lags, by Gauss-Newton steps: the derivative of P is −P H P."""
-    lags = matrix.lags
-    times = np.arange(matrix.records.shape[-1] - int(2 * matrix.period))  # The cut end predicts nothing.
-    shifts = [np.where(times + lag < 0, -1, times + lag) for lag in lags]
-    found, once = InverseSignature(np.zeros(len(lags)), lags), matrix.records
-    for _ in range(_ROUNDS):
-        left = matrix.observed(once)[..., times].reshape(-1, len(times))
-        square = matrix.observed(matrix.bounced(once)[..., : len(times) + max(lags[-1], 0)])
-        square = np.pad(square.reshape(len(left), -1), ((0, 0), (0, 1)))  # Times before zero look this up.
-        products, likeness = square.T @ square, left.T @ square
-        normal = np.array([[products[i, j].sum() for j in shifts] for i in shifts])
-        slope = np.array([likeness[times, i].sum() for i in shifts])
-        damping = _DAMPING * normal.diagonal().mean()
-        change = solve(normal + damping * np.eye(len(lags)), slope - damping * found.taps, assume_a="pos")
-        for share in (1, 0.5, 0.2):
-            trial = InverseSignature(found.taps + share * change, lags)
-            fewer = matrix.without_surface(trial)
-            if (gained := 1 - (matrix.observed(fewer)[..., times] ** 2).sum() / (left**2).sum()) > 0:
-                found, once = trial, fewer
+    """The filter a with free taps at the matrix's lags."""
+    return _Misfit(matrix).fitted(matrix.lags, np.eye(len(matrix.lags))).signature
+
+
+def checked_signature(matrix: Matrix, qc: QC) -> InverseSignature:
+    """The filter a: the matrix's guess, that at another scale, or else one with free taps at its lags.
+
+    If none explains enough of the record, the filter is zero, so that neither step changes anything.
+    """
+    misfit, guess = _Misfit(matrix), matrix.guess
+    fits = []
+    if guess is not None:
+        fits += [misfit.at(guess), misfit.fitted(guess.lags, guess.taps[:, None])]
+    lags = misfit.likely_lags()
+    fits.append(misfit.fitted(lags, np.eye(len(lags))))
+    explained = [1 - fit.misfit / misfit.raw.misfit for fit in fits]
+    if not max(explained) > _TOLD:
+        qc.doubt(
+            "no-multiples",
+            f"No surface multiples were found to tell the signature: they explain {max(*explained, 0):.0%} "
+            "of the record. So it comes back with nothing taken out. If it should have some, check the "
+            "surface, the velocity, the offsets and that time zero is when the source fired.",
+        )
+        return misfit.raw.signature
+    chosen = next(k for k, share in enumerate(explained) if _BETTER * share >= max(explained))
+    if chosen == len(fits) - 1:
+        instead = "" if guess is None else " The given wavelet left more of them, and was set aside."
+        qc.note(f"The signature was found from the surface multiples.{instead}")
+    elif chosen:
+        qc.note("The wavelet's scale was found from the surface multiples.")
+    return fits[chosen].signature
+
+
+class _Misfit:
+    """How much of a matrix's observed traces a signature leaves."""
+
+    def __init__(self, matrix: Matrix) -> None:
+        self._matrix, self._weights = matrix, matrix.fit_weights()
+        left = self._weighted(matrix.records)
+        self._floor = _QUIET**2 * 2 * float(np.mean(left**2)) + 1e-300
+        self.raw = _Fit(InverseSignature(np.zeros(1)), matrix.records, left, self._norm(left))
+        self._first = self._square(matrix.records)
+
+    def at(self, signature: InverseSignature) -> _Fit:
+        once = self._matrix.without_surface(signature)
+        left = self._weighted(once)
+        return _Fit(signature, once, left, self._norm(left))
+
+    def likely_lags(self) -> Array:
+        """The matrix's lags, up to a little past that at which the prediction is most like the record."""
+        lags = self._matrix.lags
+        size = next_fast_len(self._first.shape[-1] + int(abs(lags).max()), real=True)
+        left = self._weights * self.raw.left * self._robust(self.raw.left)
+        cross = (rfft(left, size).conj() * rfft(self._first, size)).sum(axis=0)
+        likeness = abs(analytic(np.roll(irfft(cross, size), size // 2)))[(lags + size // 2) % size]
+        return lags[lags <= lags[np.argmax(likeness)] + _AHEAD * self._matrix.period]
+
+    def fitted(self, lags: Array, shapes: Array) -> _Fit:
+        """The best sum of the filters `shapes` ``(lags, any)``, by reweighted Gauss-Newton steps.
+
+        The derivative of P along a tap is −P H P, advanced by its lag.
+        """
+        fit, amounts, nt = self.raw, np.zeros(shapes.shape[1]), self._weights.shape[-1]
+        for _ in range(_ROUNDS):
+            square = self._first if fit is self.raw else self._square(fit.once)
+            scale = abs(square).max() or 1
+            padded = np.pad(square / scale, ((0, 0), (max(-lags.min(), 0), max(lags.max(), 0))))
+            shifted = sliding_window_view(padded.astype(np.float32), nt, axis=-1)
+            robust = np.sqrt(self._robust(fit.left))
+            columns = shifted[:, lags + max(-lags.min(), 0)] * (robust * self._weights)[:, None].astype("f4")
+            if shapes.shape[1] < len(lags):
+                columns = shapes.T @ columns
+            normal = scale**2 * (columns @ columns.mT).sum(axis=0, dtype=float)
+            slope = scale * (columns @ (robust * fit.left)[..., None]).sum(axis=(0, 2))
+            if not (damping := _DAMPING * normal.diagonal().mean()) > 0:
                 break
-        if gained < _SETTLED:
-            break
-    return found
+            step = solve(normal + damping * np.eye(len(slope)), slope - damping * amounts, assume_a="sym")
+            before = fit.misfit
+            for share in (1, 0.5, 0.2):
+                if (
+                    trial := self.at(InverseSignature(shapes @ (amounts + share * step), lags))
+                ).misfit < before:
+                    fit, amounts = trial, amounts + share * step
+                    break
+            if fit.misfit > (1 - _SETTLED) * before:
+                break
+        return fit
+
+    def _weighted(self, series: Array) -> Array:
+        nt = self._weights.shape[-1]
+        return self._weights * self._matrix.observed(series)[..., :nt].reshape(-1, nt)
+
+    def _square(self, once: Array) -> Array:
+        square = self._matrix.observed(self._matrix.bounced(once))
+        square = square[..., : self._weights.shape[-1] + max(self._matrix.lags.max(), 0)]
+        return square.reshape(-1, square.shape[-1]).astype(float)
+
+    def _norm(self, left: Array) -> float:
+        return (
+            float(np.sum((1 + abs(analytic(left)) ** 2 / self._floor) ** (self._matrix.norm / 2) - 1))
+            + 1e-300
+        )
+
+    def _robust(self, left: Array) -> Array:
+        """The weights with which least squares has the slope of the misfit."""
+        return (1 + abs(analytic(left)) ** 2 / self._floor) ** (self._matrix.norm / 2 - 1)

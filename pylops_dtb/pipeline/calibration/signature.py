@@ -7,7 +7,7 @@ from ..qc.report import QC
 from ..solver.matrix import Matrix
 from ..solver.stations import StationMatrix
 from .gain import gain_from_multiples
-from .multiples import signature_from_multiples
+from .multiples import checked_signature
 
 
 def calibrate(matrix: Matrix, qc: QC) -> Matrix:
@@ -15,7 +15,7 @@ def calibrate(matrix: Matrix, qc: QC) -> Matrix:
     if matrix.signature is not None:
         return matrix
     if not isinstance(matrix, StationMatrix):
-        return replace(matrix, signature=signature_from_multiples(matrix, qc))
+        return replace(matrix, signature=checked_signature(matrix, qc))
     gain = gain_from_multiples(matrix, qc)
     return replace(
         matrix,

@@ -103,7 +103,7 @@ class ModelledWater(OpenWater):
     uniform = False
 
     def __init__(self, background: Model, survey: Survey, setup: Setup) -> None:
-        super().__init__(_velocity_at(background, survey.sensors), setup, survey.nt)
+        super().__init__(velocity_at(background, survey.sensors), setup, survey.nt)
         if self.spread.depths.redatumed:
             raise InputError(
                 f"The receivers lie from {self.receivers[1].min():g} to {self.receivers[1].max():g} m deep, "
@@ -176,7 +176,7 @@ def _in_water(sources: Array, receivers: Array, velocity: float, setup: Setup, n
     return waves / (velocity**2 * sample**point)
 
 
-def _velocity_at(model: Model, positions: Array) -> float:
+def velocity_at(model: Model, positions: Array) -> float:
     cells = tuple(
         np.clip(np.searchsorted(axis, along), 0, len(axis) - 1)
         for axis, along in zip(model.axes, positions, strict=True)

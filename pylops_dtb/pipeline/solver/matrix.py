@@ -31,6 +31,10 @@ class Matrix:
         The choices so far.
     signature : InverseSignature or None
         If None, it is fitted to the multiples, with taps at `lags`.
+    guess : InverseSignature or None
+        What the user's wavelet implies. It is kept unless the multiples tell a clearly better one.
+    norm : float
+        The power of the envelope that a fit minimises: 2 is least squares. Less spares sparse primaries.
     reflects : bool
         Whether there is a surface. If not, the surface step does nothing.
     """
@@ -42,6 +46,8 @@ class Matrix:
     settings: Settings = field(default_factory=Settings)
     signature: InverseSignature | None = None
     lags: Array = field(default_factory=lambda: np.zeros(1, int))
+    guess: InverseSignature | None = None
+    norm: float = 2.0
     reflects: bool = True
 
     def coupled(self, series: Array) -> Array:
@@ -51,6 +57,10 @@ class Matrix:
     def observed(self, series: Array) -> Array:
         """The traces ``(..., nt)`` of `series`, on its own clock, on which a fit of a is judged."""
         return series
+
+    def fit_weights(self) -> Array:
+        """The weight in a fit of each time, or of each sample of the observed traces ``(n, nt)``."""
+        return np.ones(self.records.shape[-1] - int(2 * self.period))  # The cut end predicts nothing.
 
     def without_surface(self, signature: InverseSignature) -> Array:
         """P = (I + a E H)⁻¹ E."""

@@ -13,6 +13,8 @@ from ...rom.schur import reflections
 from ..qc.report import QC
 from .loading import Trial, chosen_trial
 from .matrix import Matrix, Solution
+from .plane_waves import PlaneWaveMatrix
+from .slownesses import peel_slownesses
 
 _LADDER = (0.0, 0.1, 0.3, 1.0, 3.0, 10.0)
 _MOST_GAIN = 2.0  # Born data with more than this times the response's energy are mostly magnified errors.
@@ -21,6 +23,8 @@ _MOST_GAIN = 2.0  # Born data with more than this times the response's energy ar
 def peeled(matrix: Matrix, once: Array, qc: QC) -> Solution:
     """The Born data of the records `once`. A member of the batch that is not passive stays as it is."""
     response = matrix.to_response(once)
+    if isinstance(matrix, PlaneWaveMatrix):
+        return _by_slowness(matrix, once, response[:, 0, 0])
     trial = chosen_trial(peel, response, matrix.settings.loading, _LADDER)
     failed = trial.failed_at >= 0
     if failed.any():
@@ -38,6 +42,22 @@ def peeled(matrix: Matrix, once: Array, qc: QC) -> Solution:
         times=matrix.t0 + matrix.dt * np.arange(1, response.shape[-1]),
         reflection=trial.largest,
         settings=replace(matrix.settings, loading=float(trial.loading.max())),
+    )
+
+
+def _by_slowness(matrix: Matrix, once: Array, response: Array) -> Solution:
+    """Plane waves run away at their critical angles, which no loading cures. Each is stopped there."""
+    spare = 1 + float(np.max(matrix.settings.loading or 0.0))
+    found = peel_slownesses(response / spare, matrix.period)
+    change, internal = (matrix.from_response(spare * x[:, None, None]) for x in found[:2])
+    return Solution(
+        matrix=matrix,
+        once=once,
+        born=once + change,
+        internal=internal,
+        times=matrix.t0 + matrix.dt * np.arange(response.shape[-1]),
+        reflection=found.reflection,
+        settings=matrix.settings,
     )
 
 

@@ -96,10 +96,11 @@ def find_spread(
     half = velocity / (2 * top)
     for name, count in (("shot", len(np.unique(sensors[0]))), ("channel", nr if steps["channel"] else 1)):
         if count < FEWEST_PLACES:
+            alone = " Over flat layers, layered=True takes each gather alone." if name == "shot" else ""
             raise InputError(
                 f"The line has {name}s at only {count} places. A multiple is predicted from the shots and "
                 f"channels at its bounce points, so {name}s are needed all along the line, at most "
-                f"{_MOST_COARSE * half:.3g} m apart."
+                f"{_MOST_COARSE * half:.3g} m apart.{alone}"
             )
     fine, coarse = sorted(steps.values())
     if fine > _MOST_FINE * half or coarse > _MOST_COARSE * half:

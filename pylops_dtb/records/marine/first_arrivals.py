@@ -1,0 +1,95 @@
+"""The direct wave and the sea floor's echo in one gather, found with no wavelet.
+
+Traces are ``(n, nt)`` by rising offset, and start when the source fires. Offsets are in samples of travel
+time through the water.
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+from scipy.ndimage import median_filter
+
+from ...core.checks import Array
+from ..resampling import Band, analytic, sampled
+from ..taper import ramp
+
+NEAREST = 16  # Traces in which the sea floor is sought.
+_FIRST_BREAK = 0.05  # Of the strongest echo. Soft mud reflects about 0.1, and salt beneath it 0.4.
+_OVER_NOISE = 4.0  # Times the quietest tenth of the envelope, which noise alone does not reach.
+_LATEST = 8.0  # Periods after time zero within which a source fires.
+
+
+@dataclass(frozen=True)
+class SeaFloor:
+    """The two-way `time` through the water, and the source's `delay`, in samples. Both err early."""
+
+    time: float
+    delay: float = 0.0
+
+    def onset(self, offsets: Array, bounces: int = 1) -> Array:
+        """When the echo sets in after so many `bounces` on the floor, ``(n, 1)``."""
+        return np.hypot(bounces * self.time, offsets[:, None]) + self.delay
+
+
+def find_sea_floor(traces: Array, offsets: Array, band: Band) -> SeaFloor | None:
+    """The first echo that stands out on the nearest traces, if any does."""
+    near = np.flatnonzero(offsets <= max(offsets[:NEAREST][-1], offsets[0] + 4 * band.period))
+    traces, offsets, times = traces[near], offsets[near], np.arange(traces.shape[-1])
+    along = _along_the_surface(traces, offsets, band.period, len(times))
+    # The median cannot tell the first trace's echoes from its direct wave.
+    echoes = abs(analytic(band.passed(traces - along)))[1:]
+
+    def first_break(delay: float) -> float | None:
+        paths = np.hypot(times, offsets[1:, None])
+        stack = np.median(sampled(echoes, paths + delay), axis=0)
+        return _first_break(stack[paths[len(paths) // 2] + delay < times[-1]], band.period)
+
+    if (time := first_break(0.0)) is None:
+        return None
+    direct = np.median(sampled(abs(analytic(along)), times + offsets[:, None]), axis=0)
+    clear = int(min(np.hypot(time, offsets[0]) - offsets[0], _LATEST * band.period))
+    delay = 0.0
+    if direct[: clear + 1].max() > _FIRST_BREAK * np.median(echoes.max(axis=1)):
+        delay = max(float(np.argmax(direct[: clear + 1])) - 1.5 * band.period, 0.0)
+        time = first_break(delay) or time
+    return SeaFloor(max(time, band.period), delay)
+
+
+def _first_break(envelope: Array, period: float) -> float | None:
+    """A little before the `envelope`, corrected for spreading, first rises well above its noise."""
+    if len(envelope) < 4 * period:
+        return None
+    times, clear = np.arange(len(envelope)), envelope > _OVER_NOISE * np.quantile(envelope, 0.1)
+    gained = times * envelope * clear
+    if not gained.any():
+        return None
+    start = int(np.argmax(gained > _FIRST_BREAK * gained.max()))
+    # What crosses first may be the precursor that a band-pass gives to an echo, so go on to the peak.
+    while (ahead := int(np.argmax(envelope[start : start + int(2 * period) + 1]))) > 0:
+        if envelope[start + ahead] < 2 * envelope[start]:
+            break
+        start += ahead
+    return max(start - 2 * period, 0.0)
+
+
+def direct_arrival(traces: Array, offsets: Array, floor: SeaFloor, period: float) -> Array:
+    """The direct wave, up to the sea floor's echo. The head waves that cross it are left out."""
+    times = np.arange(traces.shape[-1])
+    along = _along_the_surface(traces, offsets, period, int(floor.time + floor.delay + period))
+    size, rest = abs(analytic(along)), abs(analytic(traces - along))
+    # Near the source the pulse changes from trace to trace. Where it drowns all else, all is taken.
+    whole = along + (traces - along) * ramp(size / (rest + 1e-300) - 1)
+    return whole * ramp(2 * (floor.onset(offsets) - times) / period + 1)
+
+
+def _along_the_surface(traces: Array, offsets: Array, period: float, length: int) -> Array:
+    """What runs along the spread at the water's velocity, for `length` samples: a running median.
+
+    A median keeps an amplitude that only falls with offset, and drops the events that cross.
+    """
+    lead = int(2 * period)
+    aligned = sampled(traces, np.arange(-lead, length) + offsets[:, None])
+    spacing = np.ptp(offsets) / max(len(offsets) - 1, 1)
+    half = int(np.clip(period / max(spacing, 1e-9), 4, 12))
+    common = median_filter(aligned, (2 * half + 1, 1), mode="nearest")
+    return sampled(common, np.arange(traces.shape[-1]) - offsets[:, None] + lead)
