@@ -1,7 +1,6 @@
 """One map for independent jobs, such as shots or sub-arrays: over threads, and on request over MPI ranks."""
 
 import os
-import pickle
 import re
 from collections import deque
 from collections.abc import Callable, Generator, Iterator, Sequence
@@ -9,19 +8,27 @@ from concurrent.futures import CancelledError, Future, ThreadPoolExecutor
 from contextlib import closing, contextmanager
 from contextvars import ContextVar, copy_context
 from threading import Event
-from typing import Any, TypeVar
+from typing import Any, NamedTuple, TypeVar
 
 from tqdm import tqdm
 
 from .blas import serial_blas
 from .checks import whole_number
 from .errors import SetupError
+from .ranks import Ranks, different_calls, portable
 
 Item = TypeVar("Item")
 Result = TypeVar("Result")
 
-_ranks: ContextVar[Any] = ContextVar("ranks", default=None)
+_ranks: ContextVar[Ranks | None] = ContextVar("ranks", default=None)
 _stop: ContextVar[Event | None] = ContextVar("stop", default=None)
+
+
+class Summary(NamedTuple):
+    """For each rank, whether it needs a map's results `whole`. The others get them by way of `shorten`."""
+
+    whole: Sequence[bool]
+    shorten: Callable[[Any], Any]
 
 
 @contextmanager
@@ -29,6 +36,7 @@ def use_mpi(comm: Any = None) -> Iterator[None]:
     """Spread the shots and sub-arrays of the calls in this block over MPI ranks.
 
     Every rank must make the same calls with the same input, and every rank gets the whole result.
+    An error anywhere in the block, on any rank, is raised on all of them.
     Outside such a block MPI is never touched, even under ``mpiexec``.
 
     Parameters
@@ -41,11 +49,19 @@ def use_mpi(comm: Any = None) -> Iterator[None]:
     except (ImportError, RuntimeError) as error:  # mpi4py raises the latter when it finds no MPI library
         cure = 'In the clone of pylops-dtb, run: pip install ".[mpi]"'
         raise SetupError(f"MPI is not available ({error}). {cure}") from error
-    token = _ranks.set(MPI.COMM_WORLD if comm is None else comm)
+    ranks = Ranks(MPI.COMM_WORLD if comm is None else comm)
+    token = _ranks.set(ranks)
     try:
-        yield
+        with ranks.together():
+            yield
     finally:
         _ranks.reset(token)
+    ranks.close()
+
+
+def current_ranks() -> Ranks | None:
+    """The ranks that share the work here. None outside `use_mpi`, and inside a job."""
+    return _ranks.get()
 
 
 def worker_count(workers: int | None = None) -> int:
@@ -66,8 +82,8 @@ def worker_count(workers: int | None = None) -> int:
 
 def least_over_ranks(value: float) -> float:
     """The least `value` of any rank, for a choice that all ranks must make alike. Without MPI, `value`."""
-    comm = _ranks.get()
-    return value if comm is None else min(comm.allgather(value))
+    ranks = _ranks.get()
+    return value if ranks is None else min(ranks.gather(value))
 
 
 def checkpoint() -> None:
@@ -84,6 +100,7 @@ def map_jobs(
     workers: int | None = None,
     label: str | None = None,
     local: bool = False,
+    summary: Summary | None = None,
 ) -> Generator[Result, None, None]:
     """Yield ``job(item)`` for each item, in order, as the results become ready.
 
@@ -103,10 +120,15 @@ def map_jobs(
         Title of a progress bar, which shows on a terminal once the map has run for two seconds.
     local : bool, optional
         Do every job on this rank even under `use_mpi`.
+    summary : Summary, optional
+        Spares some ranks the bulk of the results.
     """
-    comm, threads = None if local else _ranks.get(), worker_count(workers)
-    results = _on_threads(job, items, threads) if comm is None else _on_ranks(job, items, threads, comm)
-    if label is None or _stop.get() is not None or (comm is not None and comm.rank > 0):
+    ranks, threads = _ranks.get(), worker_count(workers)
+    if ranks is None or local:
+        results = _on_threads(job, items, threads)
+    else:
+        results = _on_ranks(job, items, threads, ranks, summary)
+    if label is None or _stop.get() is not None or (ranks is not None and ranks.rank > 0):
         yield from results
         return
     with closing(results), tqdm(total=len(items), desc=label, delay=2, leave=False, disable=None) as bar:
@@ -144,31 +166,27 @@ def _on_threads(
 
 
 def _on_ranks(
-    job: Callable[[Item], Result], items: Sequence[Item], threads: int, comm: Any
+    job: Callable[[Item], Result], items: Sequence[Item], threads: int, ranks: Ranks, summary: Summary | None
 ) -> Generator[Result, None, None]:
-    """Items are dealt round the ranks, and each round's results are passed to all."""
-    if len(set(comm.allgather(len(items)))) > 1:
-        raise SetupError(
-            "The MPI ranks were given different jobs. Inside use_mpi all must make the same calls."
-        )
-    outcome: tuple[Any, Exception | None]
-    mine = [items[i] for i in range(comm.rank, len(items), comm.size)]
+    """Items are dealt round the ranks, and each round's results are passed on."""
+    if len(set(ranks.gather(len(items)))) > 1:
+        raise different_calls()
+    mine = [items[i] for i in range(ranks.rank, len(items), ranks.size)]
+    outcome: tuple[Any, BaseException | None]
+    outcomes: list[tuple[Any, BaseException | None]]
     with closing(_on_threads(job, mine, threads)) as results:
-        for first in range(0, len(items), comm.size):
-            # A failure travels like a result: raised here alone, it would leave the other ranks waiting.
+        for first in range(0, len(items), ranks.size):
+            # A failure travels like a result, so that every rank meets it at the same item.
             try:
                 outcome = next(results, None), None
             except Exception as error:
-                outcome = None, _portable(error)
-            for result, failure in comm.allgather(outcome)[: len(items) - first]:
+                outcome = None, portable(error)
+            if summary is None:
+                outcomes = ranks.gather(outcome)
+            else:
+                brief = outcome if outcome[0] is None else (summary.shorten(outcome[0]), None)
+                outcomes = ranks.exchange([outcome if whole else brief for whole in summary.whole])
+            for result, failure in outcomes[: len(items) - first]:
                 if failure is not None:
                     raise failure
                 yield result
-
-
-def _portable(error: Exception) -> Exception:
-    try:
-        pickle.loads(pickle.dumps(error))
-    except Exception:
-        return RuntimeError(repr(error))
-    return error

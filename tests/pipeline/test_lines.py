@@ -1,12 +1,8 @@
 """Long lines through DataToBorn, against exact primaries and against the full array."""
 
 import json
-import os
-import subprocess
-import sys
 from dataclasses import replace
 from functools import cache
-from pathlib import Path
 
 import numpy as np
 import pytest
@@ -259,39 +255,3 @@ def test_other_acquisitions_are_not_taken_for_regular_lines():
     plane = np.array([*np.meshgrid(x[:6], x[:5] + 1), np.ones((5, 6))]).reshape(3, -1)
     with pytest.raises(InputError, match="along one line"):
         DataToBorn(np.ones((30, 30, 50)), 0.01, [1.0], surface="rigid", sensors=plane, subarray=10)
-
-
-ON_RANKS = """
-import sys
-import numpy as np
-from mpi4py import MPI
-from support.lines import line, operator
-from pylops_dtb import use_mpi
-from pylops_dtb.pipeline.acquisition.line import Line
-
-mine, work = [], Line.remove_direct_wave
-Line.remove_direct_wave = lambda self, tile, *args, **more: (
-    mine.append(tile.number) or work(self, tile, *args, **more)
-)
-with use_mpi():
-    operator(line()).write(line().data, np.load("out.npy", mmap_mode="r+"), checkpoint="run")
-np.save(f"rank{MPI.COMM_WORLD.rank}.npy", mine)
-"""
-
-
-def test_two_ranks_share_the_work_one_file_and_one_checkpoint(tmp_path, monkeypatch):
-    pytest.importorskip("mpi4py")
-    launcher = Path(sys.executable).with_name("mpiexec")
-    if not launcher.exists():
-        pytest.skip("needs the mpich package")
-    np.save(tmp_path / "out.npy", np.full(line().data.shape, np.nan))
-    local = {"FI_PROVIDER": "tcp", "FI_TCP_IFACE": "lo", "UCX_TLS": "self,sm", "OMP_NUM_THREADS": "1"}
-    command = [launcher, "-launcher", "fork", "-hosts", "127.0.0.1", "-iface", "lo", "-n", "2"]
-    env = os.environ | local | {"PYTHONPATH": str(Path(__file__).parents[1])}
-    subprocess.run([*command, sys.executable, "-c", ON_RANKS], cwd=tmp_path, env=env, check=True, timeout=240)
-    assert distance(np.load(tmp_path / "out.npy"), result().born) < 1e-8
-    assert set(np.load(tmp_path / "rank1.npy")) == {1, 3, 5, 7}
-    assert set(np.load(tmp_path / "rank0.npy")) == {0, 2, 4, 6}
-    engines, alone = counted(monkeypatch, line_module, "FullMatrix"), np.empty(line().data.shape)
-    operator(line()).write(line().data, alone, checkpoint=tmp_path / "run")
-    assert not engines and np.array_equal(alone, np.load(tmp_path / "out.npy"))

@@ -16,6 +16,7 @@ import os
 from collections.abc import Callable, Mapping
 from contextlib import suppress
 from dataclasses import Field, fields, is_dataclass
+from functools import partial
 from hashlib import sha256
 from numbers import Number
 from pathlib import Path
@@ -24,6 +25,7 @@ from typing import Any
 import numpy as np
 
 from ...core.errors import InputError
+from ...core.jobs import current_ranks
 from ...core.mapped import blocks
 from ...io.files import atomic
 from ..qc.report import Report
@@ -41,7 +43,8 @@ class Checkpoint:
         if not isinstance(folder, str | os.PathLike):
             raise InputError(f"checkpoint must be the path of a folder, not {folder!r}.")
         self._folder = Path(folder)
-        prints = {name: fingerprint(value) for name, value in inputs.items()}
+        ranks, hashed = current_ranks(), partial(_fingerprints, inputs)
+        prints = hashed() if ranks is None else ranks.from_first(hashed)  # It reads the whole record.
         self._job = fingerprint(sorted(prints.items()))
         try:
             self._claim(prints)
@@ -86,6 +89,10 @@ class Checkpoint:
                 f"The checkpoint in {self._folder} belongs to another job: it differs in its "
                 f"{', '.join(other)}. {cure}"
             )
+
+
+def _fingerprints(inputs: Mapping[str, Any]) -> dict[str, str]:
+    return {name: fingerprint(value) for name, value in inputs.items()}
 
 
 def fingerprint(value: Any) -> str:

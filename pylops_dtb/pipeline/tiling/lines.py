@@ -1,8 +1,8 @@
 """Running a line tile by tile: shared choices, threads and ranks, checkpoints, and the blend."""
 
 import os
-from collections.abc import Callable, Mapping, Sequence
-from contextlib import closing
+from collections.abc import Callable, Generator, Mapping, Sequence
+from contextlib import closing, nullcontext
 from dataclasses import replace
 from functools import partial
 from math import prod
@@ -12,9 +12,11 @@ import numpy as np
 
 from ...core.checks import Array, result_type
 from ...core.errors import InputError
-from ...core.jobs import least_over_ranks, map_jobs, worker_count
+from ...core.jobs import Summary, current_ranks, least_over_ranks, map_jobs, worker_count
 from ...core.mapped import release
 from ...core.memory import available_memory
+from ...core.ranks import Ranks
+from ...core.shared_file import SharedFile
 from ..acquisition.base import TiledAcquisition
 from ..cost import pilot_count
 from ..qc.report import QC, Report, runs
@@ -22,12 +24,14 @@ from ..result import Result
 from ..settings import Settings
 from ..solver.loading import CLEAR
 from ..transform import transform_tile
+from .blend import Blend, Writer, writer_into
 from .checkpoint import Checkpoint
 from .merge import ReportMerger, TileResult
 from .output import check_apart
 from .tiles import Tile
 
 Folder = str | os.PathLike[str] | None
+Job = Callable[[int], TileResult]
 
 
 class Outcome(NamedTuple):
@@ -45,6 +49,7 @@ class LineRun:
     ) -> None:
         self._acquisition, self._transform = acquisition, partial(transform, acquisition)
         self.shape, self.tiling, self.shared = acquisition.shape, acquisition.tiling, acquisition.shared
+        self._label = f"{self.tiling.noun.capitalize()}s"
 
     def in_memory(self, data: Array, settings: Settings) -> Result:
         """The whole result."""
@@ -65,8 +70,21 @@ class LineRun:
     ) -> Outcome:
         """Fill `outputs`, named as the attributes of `Result`. They will take `held` bytes of memory.
 
-        Every trace is written once, with its final value, so ranks may share one file.
+        If they are mapped from files that all ranks see, each rank does and writes one stretch of the line.
         """
+        ranks = current_ranks()
+        with nullcontext() if ranks is None else ranks.together():
+            return self._write(data, settings, outputs, checkpoint, held, ranks)
+
+    def _write(
+        self,
+        data: Array,
+        settings: Settings,
+        outputs: Mapping[str, Array | None],
+        checkpoint: Folder,
+        held: int,
+        ranks: Ranks | None,
+    ) -> Outcome:
         for name, source in self._acquisition.inputs().items():
             for out in outputs.values():
                 check_apart(out, source, name)
@@ -81,7 +99,6 @@ class LineRun:
 
         numbers, job = self._pilots(settings), partial(piece, "pilot", settings, ())
         pilots = list(map_jobs(job, numbers, workers=1, label="Choosing settings"))
-        blends = {name: _Blend(out) for name, out in outputs.items() if out is not None}
         merger, raised = ReportMerger(self.shape[:2], len(tiling)), np.zeros(len(tiling), bool)
         shared = settings
         if pilots:
@@ -91,22 +108,58 @@ class LineRun:
             shared = self._shared(settings, pilots[typical].settings)
             merger.add_doubts(tiling[numbers[typical]], pilots[typical].report)
         job = partial(piece, "tile", shared, names)
-        with closing(
-            map_jobs(job, range(len(tiling)), workers=workers, label=f"{tiling.noun.capitalize()}s")
-        ) as pieces:
+        files = {} if ranks is None else {name: SharedFile.behind(outputs[name], ranks) for name in names}
+        writers = {name: writer_into(out) for name, out in outputs.items() if out is not None}
+        shots = range(self.shape[0])
+        if ranks is not None and all(files.values()):
+            writers = {name: file.write for name, file in files.items() if file is not None}
+            pieces, shots = self._by_stretches(job, writers, workers, ranks), ranks.stretch(len(shots))
+        else:
+            pieces = self._in_turn(job, writers, workers, ranks)
+        with closing(pieces):
             for number, done in enumerate(pieces):
-                tile = tiling[number]
-                for name, blend in blends.items():
-                    blend.add(tile, done.traces[name])
-                merger.add(tile, done.report)
+                merger.add(tiling[number], done.report)
                 raised[number] = shared.loading is not None and done.settings.loading != shared.loading
         if len(tiling) == 1:
             shared = self._shared(settings, done.settings)
         qc = QC(list(self._acquisition.findings))
         if raised.any():
             qc.note(f"{tiling.noun.capitalize()}s {runs(raised)} needed a loading of their own.")
-        self._pass_through(data, shared, outputs, qc)
+        self._pass_through(data, shared, writers, shots, qc)
         return Outcome(shared, merger.merged(qc, tiling.noun))
+
+    def _in_turn(
+        self, job: Job, writers: Mapping[str, Writer], workers: int, ranks: Ranks | None
+    ) -> Generator[TileResult, None, None]:
+        """Every tile, in order. Ranks take them in turn, and pass their traces to those that have outputs."""
+        summary = None if ranks is None else Summary(ranks.gather(bool(writers)), _without_traces)
+        blends = {name: Blend(write, self.shape) for name, write in writers.items()}
+        numbers = range(len(self.tiling))
+        with closing(map_jobs(job, numbers, workers=workers, label=self._label, summary=summary)) as pieces:
+            for number, done in enumerate(pieces):
+                self._add(number, done, blends)
+                yield done
+
+    def _by_stretches(
+        self, job: Job, writers: Mapping[str, Writer], workers: int, ranks: Ranks
+    ) -> Generator[TileResult, None, None]:
+        """Every tile, less its traces. Only the sums that straddle two stretches go from rank to rank."""
+        blends = {name: Blend(write, self.shape) for name, write in writers.items()}
+        numbers, mine = ranks.stretch(len(self.tiling)), []
+        with closing(map_jobs(job, numbers, workers=workers, label=self._label, local=True)) as pieces:
+            for number, done in zip(numbers, pieces, strict=True):
+                self._add(number, done, blends)
+                mine.append(_without_traces(done))
+                ranks.check()
+        for blend in blends.values():
+            ranks.relay(blend.join)
+        for stretch in ranks.gather(mine):
+            yield from stretch
+
+    def _add(self, number: int, done: TileResult, blends: Mapping[str, Blend]) -> None:
+        tile = self.tiling[number]
+        for name, blend in blends.items():
+            blend.add(tile, done.traces[name])
 
     def _workers(self, held: int) -> int:
         """As many threads as fit in memory beside `held` bytes. If none does, the job is refused."""
@@ -159,20 +212,19 @@ class LineRun:
         return max(result, attempt(replace(settings, loading=None)), key=lambda r: _loading(r.settings))
 
     def _pass_through(
-        self, data: Array, settings: Settings, outputs: Mapping[str, Array | None], qc: QC
+        self, data: Array, settings: Settings, writers: Mapping[str, Writer], shots: range, qc: QC
     ) -> None:
-        """Write the traces that no tile serves with their multiples, and doubt them."""
-        count, wanted = 0, {name: out for name, out in outputs.items() if out is not None}
+        """Write the traces of these `shots` that no tile serves with their multiples, and doubt them all."""
+        count = 0
         for shot in range(self.shape[0]):
-            count += int((far := self.tiling.beyond(shot)).sum())
-            if not (far.any() and wanted):
+            count += len(far := np.flatnonzero(self.tiling.beyond(shot)))
+            if not (len(far) and writers and shot in shots):
                 continue
             gather = np.nan_to_num(np.asarray(data[shot], float), posinf=0, neginf=0)
             direct = self._acquisition.direct_wave(shot, gather, settings) * gather.any(axis=-1)[:, None]
             traces = {"reference": direct, "total": gather, "multiples": 0 * gather}
-            for name, out in wanted.items():
-                out[shot, far] = traces.get(name, gather - direct)[far]
-                release(out)
+            for name, write in writers.items():
+                write(np.full(len(far), shot), far, traces.get(name, gather - direct)[far])
         if count:
             qc.doubt(
                 "passed-through",
@@ -181,18 +233,8 @@ class LineRun:
             )
 
 
-class _Blend:
-    """The weighted sum of tiles that come in order. It holds only the traces that are still open."""
-
-    def __init__(self, out: Array) -> None:
-        self._out, self._open = out, np.zeros((0, out.shape[-1]))
-
-    def add(self, tile: Tile, traces: Array) -> None:
-        total = tile.weights[:, None] * traces
-        total[tile.seen] += self._open
-        self._out[tile.shots[tile.final], tile.channels[tile.final]] = total[tile.final]
-        self._open = total[~tile.final]
-        release(self._out)
+def _without_traces(done: TileResult) -> TileResult:
+    return replace(done, traces={})
 
 
 def _loading(settings: Settings) -> float:
