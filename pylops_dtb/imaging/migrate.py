@@ -1,5 +1,7 @@
 """Least-squares migration."""
 
+from typing import Any
+
 import numpy as np
 from numpy.typing import ArrayLike
 from pylops import Diagonal, LinearOperator
@@ -9,11 +11,17 @@ from tqdm import tqdm
 
 from ..core import InputError, Model, Survey
 from ..core.checks import MIRROR, Array, finite_array, finite_number, whole_number
+from ..core.errors import warn
 from ..core.wavelet import band
-from ..modelling.checks import check_experiment, survey_records
+from ..modelling import simulate
+from ..modelling.checks import check_experiment, grid_doubted_already, survey_records
 from ..modelling.mesh import top_row
 from ..operators.born import Born
 from ..operators.born_base import ScatteringOperator
+
+_NEAREST = 5  # Traces that are searched for a direct wave: enough that two may be spoilt.
+_ALIKE = 0.7  # Correlation with the direct wave while that lasts, at which it explains half the energy.
+_FAINT = 0.2  # A smaller share of a trace's norm is the remnant that any subtraction leaves.
 
 
 def migrate(
@@ -31,7 +39,7 @@ def migrate(
     Parameters
     ----------
     born : array_like
-        Scattered records with no direct wave, ``(ns, nr, nt)`` or flat, such as ``dtb @ data``.
+        Scattered records, ``(ns, nr, nt)`` or flat, such as ``dtb @ data``. A direct wave raises a doubt.
     background : Model
         The medium to migrate in.
     survey : Survey
@@ -65,7 +73,36 @@ def checked_job(born: ArrayLike, background: Model, survey: Survey, niter: int, 
     whole_number(niter, "niter")
     if finite_number(damp, "damp") < 0:
         raise InputError(f"damp must not be negative, but it is {damp:g}.")
-    return survey_records(finite_array(born, "born"), "born", survey)
+    records = survey_records(finite_array(born, "born"), "born", survey)
+    _doubt_direct_wave(records, background, survey)
+    return records
+
+
+def _doubt_direct_wave(records: Array, background: Model, survey: Survey) -> None:
+    """Warn if the nearest traces of the middle shot hold the background's own wave."""
+    shot = survey.shape[0] // 2
+    source = survey.sensors[:, [shot]]
+    spread = survey.receivers[:, shot] if survey.receivers.ndim == 3 else survey.receivers
+    # Far out, shallow echoes arrive with the direct wave.
+    near = np.argsort(np.linalg.norm(spread - source, axis=0))[:_NEAREST]
+    clock: dict[str, Any] = {"t0": survey.t0, "wavcenter": survey.wavcenter}
+    one = Survey(source, survey.dt, survey.nt, survey.wav, survey.surface, receivers=spread[:, near], **clock)
+    with grid_doubted_already():
+        direct = simulate(background, one)[0].astype(float)
+    traces = records[shot, near].astype(float)
+    during = abs(direct) > 0.05 * abs(direct).max(axis=-1, keepdims=True)
+    live = (traces * during).any(axis=-1)
+    if not live.any():
+        return
+    direct, traces, during = direct[live], traces[live], during[live]
+    along = (traces * direct).sum(axis=-1) / np.linalg.norm(direct, axis=-1)
+    likeness, share = (abs(np.median(along / np.linalg.norm(x, axis=-1))) for x in (traces * during, traces))
+    if likeness > _ALIKE and share > _FAINT:
+        warn(
+            f"The records seem to hold their direct wave: it makes up {share:.0%} of the near traces of shot "
+            f"{shot}, and will be imaged as false reflectors. Migrate what the transform gives, or subtract "
+            "the background's records."
+        )
 
 
 def least_squares(

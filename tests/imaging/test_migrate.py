@@ -2,8 +2,8 @@ import numpy as np
 import pytest
 from support.waves import DT, SPEED, WAV, misfit, perturbed
 
-from pylops_dtb import Born, InputError, Model, Survey, migrate, migrate_with_velocity, simulate
-from pylops_dtb.imaging.migrate import least_squares
+from pylops_dtb import Born, DataWarning, InputError, Model, Survey, migrate, migrate_with_velocity, simulate
+from pylops_dtb.imaging.migrate import checked_job, least_squares
 
 BACKGROUND = Model(np.full((70, 45), SPEED), 2e6, 10)
 SURVEY = Survey([np.linspace(30, 660, 16), np.zeros(16)], DT, 160, WAV)
@@ -79,3 +79,11 @@ def test_two_parameters_are_told_apart():
 def test_bad_input_is_refused(records, options, cause):
     with pytest.raises(InputError, match=cause):
         migrate(records, BACKGROUND, SURVEY, **options)
+
+
+@pytest.mark.parametrize("gain", [1, -1e6])
+def test_a_direct_wave_is_doubted(data, gain):
+    with pytest.warns(DataWarning, match="hold their direct wave") as said:
+        checked_job(gain * (data + simulate(BACKGROUND, SURVEY)), BACKGROUND, SURVEY, 1, 0)
+    assert said[0].filename == __file__
+    checked_job(gain * scattered(bed(50, 0.3)), BACKGROUND, SURVEY, 1, 0)  # An echo from just below.
