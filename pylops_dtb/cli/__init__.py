@@ -5,7 +5,6 @@ come at once.
 """
 
 import argparse
-import os
 import re
 import signal
 import sys
@@ -17,7 +16,7 @@ from importlib.metadata import version
 from io import TextIOWrapper
 
 from ..core.errors import InputError, SetupError
-from .messages import complain, showing_doubts
+from .messages import answering, complain, showing_doubts
 
 COMMANDS = {
     "check": "describe a file, and say whether the transform suits it and what it will cost",
@@ -48,17 +47,19 @@ def main(argv: Sequence[str] | None = None) -> int:
     """Run the command, and return its exit code."""
     if isinstance(sys.stdout, TextIOWrapper):
         sys.stdout.reconfigure(errors="backslashreplace")  # Not every code page has τ or a dash.
-    arguments = _parser().parse_args(argv)
+    words = sys.argv[1:] if argv is None else argv
+    arguments = _parser().parse_args(words)
+    with answering(words, arguments):
+        return _run(arguments)
+
+
+def _run(arguments: argparse.Namespace) -> int:
     try:
         with _stopping_cleanly(), showing_doubts() as arguments.doubts:
             arguments.run(arguments)
-            sys.stdout.flush()
     except InputError as error:
         complain(str(error))
         return REFUSED
-    except BrokenPipeError:
-        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())  # Python flushes again as it ends.
-        return MACHINE
     except (SetupError, OSError, MemoryError) as error:
         complain(str(error) or "Out of memory.")
         return MACHINE

@@ -1,48 +1,46 @@
 """What the command says."""
 
-import re
+import os
 import sys
 import warnings
-from collections.abc import Iterator
+from argparse import Namespace
+from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
-from typing import Any
+from contextvars import ContextVar
+from pathlib import Path
+from typing import Any, TextIO
 
-from ..core.errors import DataWarning, warn
+from ..core.errors import DataWarning, Remark, warn
+from ..core.text import printable
+from .advice import in_options
 
-# The library's cures name its Python arguments. These are the options that stand for them.
-_OPTIONS = {
-    r'\b(surface|direct)="(\w+)"': r"--\1 \2",
-    r'\bspreading="point"': "--point-sources",
-    r"\bfit_wavelet=True": "--fit-wavelet",
-    r"\bsubarray=(\d+)": r"--subarray \1",
-    r"\bpreprocess=": "--band",
-    r"\bSettings\((gain|loading)=[^)]*\)": r"--\1",
-    r"\bDataToBorn\.from_model\(\.\.\., --fit-wavelet\)": "--velocity and --fit-wavelet",
-    r"\bDataToBorn\.from_model\b": "--velocity",
-    r"\bthe result of (a [\w ]+) as like=": r"\1 as --like",
-    r"\b(as|in) like=?(?=\.(?!\w)| does)": r"\1 --like",
-    r"`wav`": "--wavelet",
-    r"\bits wavelet, wav\.": "its wavelet: --wavelet or --ricker.",
-    r"\bPass a numpy\.memmap as out\.": "Split the file into shorter lines.",
-    r" Inside a linear solver, use dtb\.jacobian\(data\)\.": "",
-}
+# The options of the command line with their values, and the names of its files.
+_typed: ContextVar[tuple[dict[str, str], list[str]] | None] = ContextVar("typed", default=None)
 
 
-def in_options(text: str) -> str:
-    """A message of the library, in the command's terms."""
-    for argument, option in _OPTIONS.items():
-        text = re.sub(argument, option, text)
-    return text
-
-
-def one_line(text: str) -> str:
-    """Text in which a file's name or content cannot break the line or steer the terminal."""
-    return "".join(letter if letter.isprintable() else repr(letter)[1:-1] for letter in text)
+@contextmanager
+def answering(words: Sequence[str], arguments: Namespace) -> Iterator[None]:
+    """Fit the messages in this block to the command line `words`, which parse as `arguments`."""
+    given: dict[str, list[Any]] = {}
+    for word in words:
+        if word.startswith("--"):
+            flag = word.partition("=")[0]
+            value = getattr(arguments, flag[2:].replace("-", "_"), True)
+            given[flag] = [] if value is True else value if isinstance(value, list) else [value]
+    values = {
+        flag: " ".join(f"{v:g}" if isinstance(v, float) else str(v) for v in given[flag]) for flag in given
+    }
+    paths = [value for value in vars(arguments).values() if isinstance(value, Path)]
+    token = _typed.set((values, [str(name) for path in paths for name in (path, path.parent)]))
+    try:
+        yield
+    finally:
+        _typed.reset(token)
 
 
 def say(text: str) -> None:
     """Print one line of a result."""
-    print(one_line(in_options(text)), flush=True)
+    _print(text, sys.stdout)
 
 
 def say_report(report: object) -> None:
@@ -54,7 +52,15 @@ def say_report(report: object) -> None:
 
 def complain(text: str) -> None:
     """Print a refusal or a doubt."""
-    print(f"pylops-dtb: {one_line(in_options(text))}", file=sys.stderr)
+    _print(f"pylops-dtb: {text}", sys.stderr)
+
+
+def _print(text: str, stream: TextIO) -> None:
+    try:
+        print(printable(in_options(text, *_typed.get() or ())), file=stream, flush=True)
+    except BrokenPipeError:
+        # The reader has seen enough, as head does. The work goes on, and its files are written.
+        os.dup2(os.open(os.devnull, os.O_WRONLY), stream.fileno())
 
 
 def counted(count: int, noun: str) -> str:
@@ -69,7 +75,9 @@ def showing_doubts() -> Iterator[list[str]]:
     usual = warnings.showwarning
 
     def show(message: Warning | str, category: type[Warning], *place: Any, **more: Any) -> None:
-        if not issubclass(category, DataWarning):
+        if issubclass(category, Remark):
+            say(str(message))
+        elif not issubclass(category, DataWarning):
             usual(message, category, *place, **more)
         elif str(message) not in doubts:
             doubts.append(str(message))
@@ -77,6 +85,7 @@ def showing_doubts() -> Iterator[list[str]]:
 
     with warnings.catch_warnings():
         warnings.simplefilter("always", DataWarning)
+        warnings.simplefilter("always", Remark)
         warnings.showwarning = show
         yield doubts
 

@@ -9,6 +9,7 @@ import numpy as np
 from .. import io
 from ..core import InputError, Model
 from ..core.checks import Array
+from ..core.slips import check_start
 from ..io.new import plan_image
 from ..io.records import SUFFIXES
 from . import inputs, medium, options
@@ -71,6 +72,7 @@ def run(arguments: Namespace) -> None:
     )
     if survey.times[-1] <= 0:
         raise InputError(f"{arguments.file} ends at {survey.times[-1]:g} s, before any echo. Check --t0.")
+    check_start(survey)
     depth = arguments.depth or (arguments.velocity * survey.times[-1] / 2 if read is None else None)
     model = medium.model_for(survey, arguments, read, depth)
     if suffix not in PICTURES:

@@ -9,6 +9,7 @@ from .. import io
 from ..core import Survey
 from ..core.checks import Array
 from ..core.memory import require_memory
+from ..core.slips import check_start
 from ..io.new import plan_records
 from ..io.records import check_suffix
 from . import inputs, medium, options
@@ -60,6 +61,7 @@ def run(arguments: Namespace) -> None:
         gathers = inputs.arranged(inputs.read_traces(arguments.like, arguments), arguments)
         check_suffix(arguments.output, gathers.traces)
         survey = inputs.survey(gathers, arguments)
+    check_start(survey)
     model = medium.model_for(
         survey, arguments, medium.read_medium(arguments, gathers.line if gathers else None, None)
     )

@@ -9,8 +9,6 @@ from collections.abc import Callable
 from functools import cached_property, partial
 
 import numpy as np
-from pylops import FunctionOperator, Restriction
-from pylops.optimization.cls_basic import CG
 from scipy.fft import irfft, next_fast_len, rfft
 from scipy.linalg import solve, toeplitz
 from scipy.signal.windows import tukey
@@ -110,6 +108,10 @@ class RadiatingModes:
 
         The solver runs until the map is linear for all purposes, so that `adjoint` can give its adjoint.
         """
+        # Here, because PyLops takes seconds to import, and an estimate of the cost needs none of it.
+        from pylops import FunctionOperator, Restriction
+        from pylops.optimization.cls_basic import CG
+
         floor = self._noise_power(noise) + 1e-3 * self._expected.max(axis=(1, 2), keepdims=True) + 1e-300
         unlikely = floor / (self._expected + floor)
         shape = unlikely.shape

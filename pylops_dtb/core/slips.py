@@ -1,0 +1,60 @@
+"""Slips of units, such as ms for s or km for m, which would make a job run on for nothing.
+
+All the tests are ratios, so they hold for seismic, ultrasonic and radar records alike.
+"""
+
+import numpy as np
+
+from .checks import Array
+from .errors import InputError
+from .survey import Survey
+from .wavelet import band
+
+# A slip is a factor of 1,000, or of 100 for a lost scalar. Each limit lies between that and real records.
+_LATEST = 30  # Delay over the record's length. A deep-water record has up to about 5.
+_DENSEST = 500  # Receivers in the shortest wavelength. Arrays have 1 to 4, optical fibres up to about 150.
+_SPARSEST = 20  # Shortest wavelengths between receivers. The transform gains little beyond one.
+
+
+def check_start(survey: Survey) -> None:
+    """Refuse a time of the first sample that cannot be in seconds."""
+    length, end = survey.nt * survey.dt, survey.times[-1]
+    onset = -survey.wavcenter * survey.dt
+    if survey.t0 > _LATEST * length or end < onset:
+        when = f"after {survey.t0 / length:.0f} times their length" if end > 0 else "and end before the shot"
+        raise InputError(
+            f"The traces are {length:g} s long and start at {survey.t0:g} s, {when}. t0 and dt must be in s, "
+            "not in ms or µs."
+        )
+
+
+def check_spacing(survey: Survey, velocity: float, highest: float | None = None) -> None:
+    """Refuse receivers whose spacing is absurd for the clock and the `velocity` at them.
+
+    `highest` is the top of the band in Hz: by default the wavelet's, or else the Nyquist frequency.
+    """
+    shot = survey.shape[0] // 2
+    spread = np.unique(survey.receivers[:, shot] if survey.receivers.ndim == 3 else survey.receivers, axis=1)
+    if spread.shape[1] < 2:
+        return
+    if highest is None and survey.wav is not None:
+        highest = band(survey.wav, survey.dt, 0.1)[1]
+    step, reach = _spacing(spread), velocity * (survey.nt * survey.dt + abs(survey.t0))
+    wavelength = velocity / (highest or 0.5 / survey.dt)
+    if step > reach:
+        fact = f"in the whole record, of {survey.nt * survey.dt:g} s, waves go only {reach:.3g} m"
+    elif step < wavelength / _DENSEST or (highest and step > _SPARSEST * wavelength):
+        fact = f"the shortest waves are {wavelength:.3g} m long"
+    else:
+        return
+    raise InputError(
+        f"The units look wrong: receivers are {step:.3g} m apart, but at {velocity:g} m/s {fact}. dt, which "
+        f"is {survey.dt:g}, must be in s, the velocity in m/s, and positions in m, not in mm, km or degrees."
+    )
+
+
+def _spacing(points: Array) -> float:
+    """The usual distance to the nearest neighbour, judged on some of the points."""
+    some = points[:, :: max(points.shape[1] // 32, 1)]
+    distances = np.linalg.norm(some[:, :, None] - points[:, None], axis=0)
+    return float(np.median(np.partition(distances, 1)[:, 1]))
