@@ -22,6 +22,7 @@ COMMANDS = {
     "check": "describe a file, and say whether the transform suits it and what it will cost",
     "transform": "take the multiples out of a file of records",
     "capture": "take the multiples out of an ultrasonic capture, with no reference or pulse",
+    "qc": "draw near traces, autocorrelations, semblance and stacks before and after the transform",
     "migrate": "make a depth image of transformed records",
     "simulate": "model records with Devito",
     "demo": "model, transform and migrate an example, and draw the result",

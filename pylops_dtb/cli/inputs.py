@@ -8,6 +8,7 @@ from pathlib import Path
 from .. import io
 from ..core import InputError, Survey, ricker
 from ..core.checks import Array
+from ..core.errors import Remark, warn
 from ..core.survey import FEWEST_PLACES
 from .messages import counted
 
@@ -55,7 +56,9 @@ def wavelet(arguments: Namespace, dt: float) -> io.Wavelet | None:
     if arguments.ricker_peak is not None and arguments.ricker is None:
         arguments.usage_error("--ricker-peak goes with --ricker")
     if arguments.wavelet is not None:
-        return io.read_wavelet(arguments.wavelet, dt)
+        source = io.read_wavelet(arguments.wavelet, dt)
+        warn(f"{arguments.wavelet}: {source.read_as}.", Remark)
+        return source
     if arguments.ricker is None:
         return None
     rise = 1.5 / arguments.ricker
@@ -99,7 +102,15 @@ def require_shots(gathers: io.Gathers) -> None:
         )
 
 
+def scratch_folder(arguments: Namespace) -> Path:
+    """Where the working copies of large records go."""
+    folder = arguments.scratch or (arguments.output or arguments.file).resolve().parent
+    if not folder.is_dir():
+        raise InputError(f"--scratch names no folder: {folder}.")
+    return folder
+
+
 def input_files(arguments: Namespace) -> list[Path]:
     """Every file that the command reads."""
-    names = ("file", "like", "reference", "wavelet", "velocity", "density")
+    names = ("file", "like", "reference", "wavelet", "velocity", "density", "after", "stacking_velocity")
     return [path for name in names if isinstance(path := getattr(arguments, name, None), Path)]

@@ -72,11 +72,14 @@ def counted(count: int, noun: str) -> str:
 def showing_doubts() -> Iterator[list[str]]:
     """Print each `DataWarning` once, as a plain line, and yield the list of them."""
     doubts: list[str] = []
+    remarks: list[str] = []
     usual = warnings.showwarning
 
     def show(message: Warning | str, category: type[Warning], *place: Any, **more: Any) -> None:
         if issubclass(category, Remark):
-            say(str(message))
+            if str(message) not in remarks:
+                remarks.append(str(message))
+                say(str(message))
         elif not issubclass(category, DataWarning):
             usual(message, category, *place, **more)
         elif str(message) not in doubts:

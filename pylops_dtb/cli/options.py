@@ -158,3 +158,13 @@ def add_subarray(group: Group) -> None:
         metavar="N",
         help="stations in each sub-array; fewer cost less time and memory",
     )
+
+
+def add_scratch(group: Group) -> None:
+    """Room for records that memory cannot hold."""
+    group.add_argument(
+        "--scratch",
+        type=Path,
+        metavar="FOLDER",
+        help="for working copies of large files (default: the output's)",
+    )

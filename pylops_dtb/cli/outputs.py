@@ -27,19 +27,16 @@ def check_outputs(arguments: Namespace, drawn: bool = False) -> None:
     wavelet = getattr(arguments, "save_wavelet", None)
     named: dict[Path, str] = {}
     for option, path in (("--output", arguments.output), ("--picture", picture), ("--save-wavelet", wavelet)):
-        if (
-            path
-            and (
-                first := named.setdefault(output_path(path, input_files(arguments), arguments.force), option)
-            )
-            != option
-        ):
+        if path is None:
+            continue
+        first = named.setdefault(output_path(path, input_files(arguments), arguments.force), option)
+        if first != option:
             raise InputError(f"{first} and {option} both name {path}.")
     if wavelet and wavelet.suffix.lower() in (*PICTURES, ".sgy", ".segy", ".su", ".npy", ".npz"):
         raise InputError(
             f"--save-wavelet writes text, so give it a name such as {wavelet.with_suffix('.txt')}."
         )
-    if not drawn and arguments.output.suffix.lower() in PICTURES:
+    if not drawn and arguments.output and arguments.output.suffix.lower() in PICTURES:
         raise InputError(f"{arguments.output} is the name of a picture, but --output gets records.")
     if picture and picture.suffix.lower() not in PICTURES:
         raise InputError(f"A picture's name ends in {', '.join(PICTURES)}, unlike {picture}.")
@@ -74,7 +71,7 @@ def write_wavelet(path: Path, force: bool, wav: Array | None, dt: float, wavcent
 
 
 def write_picture(
-    path: Path, force: bool, size: tuple[float, float], panels: int, draw: Callable[..., Any]
+    path: Path, force: bool, size: tuple[float, float], panels: int, draw: Callable[..., Any], rows: int = 1
 ) -> None:
     """Call ``draw(plotting, axes)`` on a figure that needs no screen, and save it."""
     from matplotlib.figure import Figure
@@ -82,7 +79,7 @@ def write_picture(
     from .. import plotting
 
     figure = Figure(figsize=size, layout="constrained")
-    draw(plotting, figure.subplots(1, panels))
+    draw(plotting, figure.subplots(rows, panels))
     with atomic(path, force=force) as draft:
         figure.savefig(draft, format=path.suffix[1:].lower(), dpi=120)
     say(f"Wrote {path}")

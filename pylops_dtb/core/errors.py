@@ -17,7 +17,7 @@ class DataWarning(UserWarning):
 
 
 class Remark(UserWarning):
-    """A default that was taken and that the user may not expect. Nothing is known to be wrong."""
+    """How an input was taken, where the user may expect otherwise. Nothing is known to be wrong."""
 
 
 class SetupError(RuntimeError):
