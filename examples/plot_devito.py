@@ -7,9 +7,9 @@ its shots and its solver as they are, in ms and km/s. It gets back records that 
 """
 
 # %%
-# Shots over a hard sea floor
+# 21 shots into 101 receivers
 # ---------------------------
-# The true and the smooth model have different time steps, as each takes the longest that is stable.
+# Three layers lie under a free surface. The background is the same model, with its slowness smoothed.
 import matplotlib.pyplot as plt
 import numpy as np
 from devito import configuration
@@ -21,51 +21,49 @@ from pylops_dtb import adapters, plotting
 
 configuration["log-level"] = "WARNING"
 
-x, z = np.meshgrid(np.arange(0, 810, 10.0), np.arange(0, 560, 10.0), indexing="ij")
-crust = np.exp(-(((z - 160 - 8 * np.cos((x - 400) / 150)) / 14) ** 2))
-target = np.exp(-(((z - 430 - 0.1 * (x - 400)) / 14) ** 2))
-vp = 1.5 + 0.8 * crust + 0.2 * target
-positions = np.stack([90 + 20.0 * np.arange(32), np.full(32, 10.0)], axis=1)
+NBL = 30
+x, z = np.meshgrid(10.0 * np.arange(101), 10.0 * np.arange(86), indexing="ij")
+vp = np.select([z < 240, z < 730], [1.5, 2.3], 2.5)
+model, smooth = (
+    Model((0, 0), (10, 10), vp.shape, 4, field, nbl=NBL, bcs="damp", fs=True)
+    for field in (vp, 1 / gaussian_filter1d(1 / vp, 6, axis=1))
+)
 
-
-def make_solver(vp):
-    model = Model((0, 0), (10, 10), vp.shape, 8, vp, nbl=30, bcs="damp", fs=True)
-    geometry = AcquisitionGeometry(model, positions, positions[0].copy(), 0, 800, f0=0.015, src_type="Ricker")
-    return AcousticWaveSolver(model, geometry, space_order=8)
-
-
-true, smooth = make_solver(vp), make_solver(1 / gaussian_filter1d(1 / vp, 4, axis=1))
-shots = []
-for position in positions:
-    true.geometry.src_positions[0] = position
-    shots.append(true.forward()[0])
-print(f"Steps of {true.dt:.2f} and {smooth.dt:.2f} ms")
+sources, receivers = (np.stack([np.linspace(0, 1000, n), np.full(n, 20.0)], axis=1) for n in (21, 101))
+geometry = AcquisitionGeometry(model, receivers, sources[0].copy(), 0, 1000, f0=0.01, src_type="Ricker")
+solver, shots = AcousticWaveSolver(model, geometry, space_order=4), []
+for position in sources:
+    geometry.src_positions[0] = position
+    shots.append(solver.forward()[0])
 
 # %%
 # The added line
 # --------------
-born = adapters.devito_to_born(shots, smooth, positions)  # added
+primaries, report = adapters.devito_to_born(
+    shots, solver, sources, model=smooth, keep="primaries", return_report=True
+)  # added
+print(report)
 
 # %%
-# Devito's own migration
-# ----------------------
+# Devito's own reverse-time migration
+# -----------------------------------
 # The transformed record takes the place of the residual: the observed record less the modelled one.
-images, chosen = {"Raw": 0, "Transformed": 0}, range(2, 32, 3)
-for k in chosen:
-    smooth.geometry.src_positions[0] = positions[k]
-    residual, wavefield, _ = smooth.forward(save=True)
-    observed = shots[k].resample(smooth.dt).data[: smooth.geometry.nt]
-    residual.data[:] = observed - residual.data
-    for name, record in (("Raw", residual), ("Transformed", born[k])):
-        images[name] += np.array(smooth.jacobian_adjoint(record, wavefield)[0].data)[30:-30, :-30]
+images = {"Raw": 0, "Transformed": 0}
+for position, observed, transformed in zip(sources, shots, primaries, strict=True):
+    geometry.src_positions[0] = position
+    residual, wavefield, _ = solver.forward(vp=smooth.vp, save=True)
+    residual.data[:] = observed.data - residual.data
+    for name, record in (("Raw", residual), ("Transformed", transformed)):
+        gradient = solver.jacobian_adjoint(record, wavefield, vp=smooth.vp)[0]
+        images[name] += np.array(gradient.data)[NBL:-NBL, :-NBL]
 
 # %%
-# The sea floor's multiple images at 330 m. ``from_devito`` gives the same experiment in this package's terms,
-# here for the axes of the picture.
-background, survey = adapters.from_devito(smooth, positions)
-plotting.images({name: image * z for name, image in images.items()}, background, label="Amplitude", clip=0.3)
+# The first interface's multiple images at 600 m, above the true reflector at 730 m. A second derivative in
+# depth takes out the smooth part that migration leaves. ``from_devito`` gives the axes of the picture.
+images = {name: z * np.gradient(np.gradient(image, axis=1), axis=1) for name, image in images.items()}
+plotting.images(images, adapters.from_devito(solver, model=smooth)[0], label="Amplitude", clip=0.2)
 
-false = (abs(x - 400) < 200) & (abs(z - 325) < 35)
+false = (abs(x - 500) < 250) & (abs(z - 590) < 60)
 left = np.linalg.norm(images["Transformed"][false]) / np.linalg.norm(images["Raw"][false])
 print(f"The false reflector changes by {20 * np.log10(left):.0f} dB")
 plt.show()

@@ -1,17 +1,21 @@
 """Post-stack sections in the conventions of PyLops' ``PoststackInversion``."""
 
-import warnings
+from dataclasses import replace
+from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 from scipy.fft import irfft, rfft, rfftfreq
 
-from ..core import DataWarning, InputError
+from ..core import InputError
 from ..core.checks import SURFACES, Array, finite_number, one_of, positive_number, real_array
+from ..core.errors import warn
 from ..core.wavelet import checked_wavelet
 from ..operators import DataToBorn
 from ..pipeline import Settings
+from ..pipeline.qc.report import QC
 from ..records.signature.zero_phase import support
+from .reports import joined
 
 # The direct wave, in wavelets, that goes with echoes of wav * ∂ ln(impedance), which is twice the reflection
 # coefficient. A surface doubles the echoes once more. A free one is a rigid one with all signs turned.
@@ -20,8 +24,15 @@ _SKIRT = 8  # Samples on either side of the wavelet, for its derivative to die a
 
 
 def poststack_to_born(
-    section: ArrayLike, wav: ArrayLike, dt: float, *, surface: str, scale: float | None = 1.0
-) -> Array:
+    section: ArrayLike,
+    wav: ArrayLike,
+    dt: float,
+    *,
+    surface: str,
+    scale: float | None = 1.0,
+    settings: Settings | None = None,
+    return_report: bool = False,
+) -> Any:
     """Take the multiples and the transmission losses out of a post-stack trace, section or cube.
 
     Parameters
@@ -39,24 +50,37 @@ def poststack_to_born(
         The section's primaries are `scale` times ``PoststackLinearModelling(wav, ...) @ ln(impedance)``. Give
         0.5 if they are `wav` convolved with the reflection coefficients. With None the scale is found from
         the multiples, and quoted in a `DataWarning`: it is right only where they stand clear of primaries.
+    settings : Settings, optional
+        Choices that override the automatic ones, such as `loading` or `noise`. The gain is set by `scale`.
+    return_report : bool, optional
+        Return the report too.
 
     Returns
     -------
-    numpy.ndarray
+    born : numpy.ndarray
         The Born section over `scale`, in the shape and float dtype of `section`. From it
         ``PoststackInversion(born, wav)`` gives ln(impedance).
+    report : Report
+        What was found, and which traces to trust. Only with `return_report`.
     """
     one_of(surface, "surface", SURFACES)
     traces, dt = np.moveaxis(np.atleast_1d(real_array(section, "section")), 0, -1), positive_number(dt, "dt")
     pulse = np.pad(checked_wavelet(wav), _SKIRT)
     if scale is not None and finite_number(scale, "scale") == 0:
         raise InputError("scale must not be zero. To find it from the multiples, give None.")
+    if not isinstance(settings, Settings | None):
+        raise InputError(f"settings must be a pylops_dtb.Settings, not {type(settings).__name__}.")
+    if settings is not None and settings.gain is not None:
+        raise InputError("A section's gain is set by scale. Leave it out of settings.")
     if traces.shape[-1] < len(pulse) // 2:
         raise InputError(
             f"The section is shaped {np.shape(section)}, so its traces have {traces.shape[-1]} samples, too "
             f"few for a wavelet of {np.size(wav)}. Time goes first."
         )
-    _check_quiet_start(traces, pulse)
+    qc = QC()
+    if doubt := _loud_start(traces, pulse):
+        qc.doubt("cut-start", doubt)
+        warn(doubt)
     # With no surface time zero is ours to choose, so the direct wave goes clear ahead of the first sample.
     centre = len(pulse) // 2
     lead = len(pulse) if surface == "absorbing" else centre
@@ -71,34 +95,36 @@ def poststack_to_born(
         wavcenter=centre,
         dims=data.shape,
         direct="subtracted",
-    ).transform(data, Settings(gain=None if scale is None else scale * _DIRECT[surface]))
+    ).transform(
+        data, replace(settings or Settings(), gain=None if scale is None else scale * _DIRECT[surface])
+    )
     live = result.scattered.any(axis=-1).ravel()
     found = np.ravel(np.asarray(result.settings.gain))[np.argmax(live)] / _DIRECT[surface]
     if scale is None:
-        warnings.warn(
+        doubt = (
             f"The multiples suggest scale={found:.3g}. That is a guess unless some of them stand clear of "
-            "the primaries. Check it against a well or the sea floor's echo, and then give it as scale.",
-            DataWarning,
-            stacklevel=2,
+            "the primaries. Check it against a well or the sea floor's echo, and then give it as scale."
         )
-    return np.moveaxis(result.born[..., lead:] / float(found), -1, 0)
+        qc.doubt("guessed-scale", doubt)
+        warn(doubt)
+    born = np.moveaxis(result.born[..., lead:] / float(found), -1, 0)
+    return (born, joined(qc, result.report)) if return_report else born
 
 
-def _check_quiet_start(traces: Array, pulse: Array) -> None:
+def _loud_start(traces: Array, pulse: Array) -> str | None:
     """Echoes cut off by the first sample cannot be peeled, and their error spreads to all later ones."""
     first, last = support(pulse, 0.2)
     count = (last - first) // 2 + 1
     start, whole = (
         float(np.linalg.norm(np.nan_to_num(x))) / x.size**0.5 for x in (traces[..., :count], traces)
     )
-    if start > whole / 2:
-        warnings.warn(
-            f"The section starts in the midst of echoes: its first {count} samples have {start / whole:.0%} "
-            "of its RMS, so expect errors at all times. Give the section from above its first reflector, and "
-            "cut out your window afterwards.",
-            DataWarning,
-            stacklevel=3,
-        )
+    if start <= whole / 2:
+        return None
+    return (
+        f"The section starts in the midst of echoes: its first {count} samples have {start / whole:.0%} "
+        "of its RMS, so expect errors at all times. Give the section from above its first reflector, and "
+        "cut out your window afterwards."
+    )
 
 
 def _derivative(pulse: Array) -> Array:
