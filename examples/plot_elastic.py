@@ -23,19 +23,19 @@ from pylops_dtb import DataToBorn, plotting, ricker
 
 configuration["log-level"] = "WARNING"
 
-STATIONS, NBL, TOP, DT = 25, 40, 2, 2.0  # Devito counts time in ms.
+STATIONS, NBL, TOP, DT = 21, 30, 2, 2.0  # Devito counts time in ms.
 z = np.broadcast_to(10.0 * (np.arange(50) - TOP), (4 * STATIONS + 1, 50))
 solid, bed = z >= 0, np.exp(-(((z - 240) / 16) ** 2))
 
 
 def medium(density):
     fields = {"vp": 2.0 * solid, "vs": 1.1 * solid, "b": 1 / density}
-    return Model((0, 0), (10, 10), z.shape, 8, nbl=NBL, dt=DT, **fields)
+    return Model((0, 0), (10, 10), z.shape, 4, nbl=NBL, dt=DT, **fields)
 
 
 background = medium(np.ones(z.shape))
 geometry = AcquisitionGeometry(background, [0, 0], [0, 0], 0, 1100, f0=0.012, src_type="Ricker")
-solver, silent = ElasticWaveSolver(background, geometry, space_order=8), geometry.src
+solver, silent = ElasticWaveSolver(background, geometry, space_order=4), geometry.src
 silent.data[:] = 0
 force = ricker(12, DT / 1000)
 
@@ -44,7 +44,7 @@ def records(model):
     """Particle velocities, shaped (source, its component, receiver, its component, time)."""
     middle, top, gathers = NBL + 2 * STATIONS, NBL + TOP, []
     for component in range(2):
-        v = VectorTimeFunction(name="v", grid=background.grid, save=geometry.nt, space_order=8, time_order=1)
+        v = VectorTimeFunction(name="v", grid=background.grid, save=geometry.nt, space_order=4, time_order=1)
         v[component].data[0, middle, top] = 1
         solver.forward(src=silent, v=v, model=model, save=True)
         gathers.append([np.array(part.data[1:, :, top]).T for part in v])
@@ -76,7 +76,7 @@ shown = {"Raw": result.scattered, "Transformed": result.born, "True Born": truth
 gathers = {name: record[STATIONS // 2, 1, :, 0] for name, record in shown.items()}
 plotting.gathers(gathers, dt, positions=20.0 * np.arange(STATIONS), clip=0.3)
 
-late = np.s_[6:-6, :, 6:-6, :, round(0.7 / dt) : round(1.0 / dt)]
+late = np.s_[5:-5, :, 5:-5, :, round(0.7 / dt) : round(1.0 / dt)]
 before, after = (np.linalg.norm((record - truth)[late]) for record in (result.scattered, result.born))
 print(f"The multiples change by {20 * np.log10(after / before):.0f} dB")
 plt.show()

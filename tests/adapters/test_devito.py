@@ -8,7 +8,7 @@ from pylops.waveeqprocessing import AcousticWave2D
 from scipy.ndimage import gaussian_filter1d
 
 import pylops_dtb
-from pylops_dtb import DataToBorn, InputError, ricker, simulate
+from pylops_dtb import DataToBorn, DataWarning, InputError, Settings, ricker, simulate
 from pylops_dtb.adapters import devito_to_born, from_devito
 from pylops_dtb.modelling.stencil import floating_point_kept
 
@@ -95,6 +95,39 @@ def test_fewer_shots_than_receivers_on_another_scale(script):
     primary, multiple = slice(0, 105), slice(118, 170)
     assert error(born[primary], script.residual[primary]) < 0.1
     assert np.linalg.norm(born[multiple]) < 0.4 * np.linalg.norm(script.residual[multiple])
+
+
+def test_residuals_are_served_if_declared_and_else_come_back_as_they_were(script):
+    true, smooth = script.true, script.smooth.model
+    residuals = []
+    for shot, position in zip(script.shots, POSITIONS, strict=True):
+        true.geometry.src_positions[0] = position
+        residuals.append(np.array(shot.data - true.forward(vp=smooth.vp)[0].data))
+    with pytest.warns(DataWarning, match='direct="subtracted"'):
+        same, report = devito_to_born(residuals, true, model=smooth, return_report=True)
+    assert report.codes == ("no-direct-wave",)
+    assert np.array_equal(same[SHOT].data[:-2], residuals[SHOT][:-2])
+    born = devito_to_born(residuals, true, model=smooth, direct="subtracted", settings=Settings(gain=1))
+    assert error(born[SHOT].resample(script.smooth.dt).data[:170], script.born[SHOT].data[:170]) < 0.01
+
+
+def test_records_of_the_next_time_step_keep_their_timing(script):
+    early = [np.roll(np.array(shot.data), -1, axis=0) for shot in script.shots]
+    born, report = devito_to_born(early, script.true, model=script.smooth.model, return_report=True)
+    usual = script.born[SHOT].resample(script.true.dt).data
+    assert error(born[SHOT].data[:220], usual[1:221]) < 0.02
+    assert "one step ahead" in str(report)
+
+
+def test_one_shot_goes_as_flat_layers(script):
+    true, smooth = script.true, script.smooth.model
+    with pytest.warns(DataWarning, match="layered=True"):
+        kept = devito_to_born(script.shots[:1], true, POSITIONS[:1], model=smooth, keep="primaries")[0]
+    true.geometry.src_positions[0] = POSITIONS[0]
+    raw, times = np.array(script.shots[0].data - true.forward(vp=smooth.vp)[0].data), kept.time_values
+    primary, multiple = np.ix_(times < 320, range(6)), np.ix_(abs(times - 450) < 70, range(6))
+    assert error(np.array(kept.data)[primary], raw[primary]) < 0.1
+    assert np.linalg.norm(np.array(kept.data)[multiple]) < 0.6 * np.linalg.norm(raw[multiple])
 
 
 def test_simulate_gives_devitos_records_at_their_scale(script):

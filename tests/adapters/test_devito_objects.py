@@ -102,3 +102,15 @@ def test_a_forgotten_background_is_named():
     with pytest.warns(DataWarning) as said:
         devito_to_born(records, solver)
     assert "interface at 150 m" in str(said[0].message)
+
+
+def test_records_from_wells_come_back_untransformed():
+    solver, sources = solver_on(vp=2 * LAYER), np.array([[30.0, 50], [30, 150]])
+    smooth = Model((0, 0), (10, 10), LAYER.shape, 8, 2.0, nbl=20)
+    solver.geometry.rec_positions = np.c_[np.full(9, 370.0), np.linspace(0, 300, 9)]
+    solver.geometry.src_positions[0] = sources[0]
+    first = solver.forward()[0]
+    solver.geometry.src_positions[0] = sources[1]
+    with pytest.warns(DataWarning, match="crosswell"):
+        total = devito_to_born([first, solver.forward()[0]], solver, sources, model=smooth, keep="total")
+    assert np.allclose(total[0].data[:-2], first.data[:-2], atol=1e-5 * abs(first.data).max())

@@ -5,7 +5,7 @@ from pylops.utils.wavelets import ricker
 from scipy.ndimage import gaussian_filter1d
 from scipy.signal import fftconvolve, lfilter
 
-from pylops_dtb import DataWarning, InputError
+from pylops_dtb import DataWarning, InputError, Settings
 from pylops_dtb.adapters import poststack_to_born
 
 DT, SAMPLE = 0.004, np.arange(260)
@@ -77,8 +77,20 @@ def test_a_window_cut_from_among_the_echoes_is_doubted():
     assert "midst of echoes" in str(doubts[0].message)
 
 
+def test_settings_go_in_and_the_report_comes_out():
+    data, born = traces(log_impedance(), "free")
+    short, report = poststack_to_born(
+        data, WAV, DT, surface="free", settings=Settings(duration=0.5), return_report=True
+    )
+    assert report.trusted_until == pytest.approx(0.5, abs=0.02)
+    assert np.allclose(short[:110], born[:110], atol=0.05)
+    assert np.allclose(short[160:235], data[160:235], atol=0.02)
+
+
 def test_refusals():
     data = traces(log_impedance(), "free")[0]
+    with pytest.raises(InputError, match="set by scale"):
+        poststack_to_born(data, WAV, DT, surface="free", settings=Settings(gain=2))
     with pytest.raises(InputError, match="Time goes first"):
         poststack_to_born(np.stack([data] * 5), WAV, DT, surface="free")
     with pytest.raises(InputError, match="scale must not be zero"):
