@@ -192,7 +192,7 @@ def _from_velocity(gathers: io.Gathers, arguments: Namespace, scratch: Path) -> 
     one = io.Gathers(
         traces=gathers.traces, kind="single trace", index=gathers.index[:1], sensors=depth, receivers=depth
     )
-    survey = inputs.survey(one if section else gathers, arguments, blind=arguments.layered)
+    survey = inputs.survey(one if section else gathers, arguments, blind=not section)
     model = medium.model_for(survey, arguments, medium.read_medium(arguments, gathers.line, io.models.WATER))
     medium.doubt_roughness(model)
 

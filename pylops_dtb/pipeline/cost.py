@@ -9,6 +9,9 @@ from threadpoolctl import threadpool_limits
 
 from ..core.checks import Array
 from ..core.errors import InputError
+from ..core.memory import available_memory
+from ..records.marine.banded_feedback import LONGER
+from ..records.marine.working_clock import FULLEST
 from ..records.signature.zero_phase import nyquist_step
 
 # Fitted by tests/benchmarks/bench_lines.py, which prints these four lines.
@@ -21,6 +24,13 @@ SEARCH = 3.6
 # also chooses its settings takes SEARCH times as long.
 
 SMALLEST = 8  # Stations in a sub-array. Fewer are all ends and no middle.
+# A long cable's solves, its passes over the pairs, over its own traces and over all that it reads, and its
+# midpoint gathers. Then its spectra, its own traces, those read, and the offsets being resampled.
+CABLE_WORK = (6.0, 3800.0, 22000.0, 9000.0, 6e5)
+CABLE_BYTES = (12.0, 56.0, 4.0, 1000.0)
+_UNKNOWN_BAND = 0.32  # Cycles a sample: 80 Hz at 4 ms.
+_HEAVY = 5e12  # Operations: a minute or two on one core.
+_FAR = 5.0  # Times as long, at which the few dB that dense sub-arrays may gain are not worth the wait.
 
 
 @dataclass(frozen=True)
@@ -99,6 +109,32 @@ def line_cost(sizes: Array, nt: int, step: int, one_reference: bool = True) -> C
     if len(runs) == 1:
         work = SEARCH * runs[0]
     return Cost(float(work) / machine_speed(), tile_memory(int(sizes.max()), nt, step), len(sizes))
+
+
+def cable_cost(sizes: Array, longest: int, nt: int, highest: float | None) -> Cost:
+    """The cost of a long cable's stretches, given the stations, own traces and traces read of each.
+
+    Offsets reach `longest` stations. The band ends at `highest` cycles a sample, if that is known.
+    """
+    stations, own, read = sizes.T.astype(float)
+    likely, most = (_UNKNOWN_BAND, 0.5) if highest is None else (min(highest, 0.5),) * 2
+    samples, frequencies = nt * min(2 * likely / FULLEST, 1), LONGER * likely * nt
+    terms = frequencies * stations**3, frequencies * stations**2, own * samples, read * nt
+    work = np.dot(CABLE_WORK, [*terms, samples * np.maximum(stations - longest, 32)]).sum()
+    offsets = np.minimum(longest, stations)
+    pairs, samples = offsets * (stations - offsets / 2), nt * min(2.3 * most / FULLEST, 1)
+    terms = LONGER * most * nt * pairs, own * nt, read * samples, stations * samples
+    return Cost(float(work) / machine_speed(), float(np.dot(CABLE_BYTES, terms).max()) + 1e8, len(sizes))
+
+
+def is_heavy(cost: Cost) -> bool:
+    """Whether a job is long or large enough to look for another route. No speed of a machine changes that."""
+    return cost.seconds * machine_speed() > _HEAVY or cost.memory > available_memory()
+
+
+def is_far_cheaper(cost: Cost, other: Cost) -> bool:
+    """Whether a job takes far less time than the `other`, or less memory where the other does not fit."""
+    return _FAR * cost.seconds < other.seconds or other.memory > max(available_memory(), cost.memory)
 
 
 def array_memory(m: int, nt: int, step: int) -> float:

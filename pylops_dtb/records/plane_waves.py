@@ -60,12 +60,12 @@ class PlaneWaves:
         omega = self.omega - 1j * self.fade
         vertical = -1j * np.sqrt(self.wavenumbers[:, None] ** 2 - omega**2)
         fading = ramp((_GRAZING[1] - self.wavenumbers[:, None] / abs(omega)) / np.ptp(_GRAZING))
-        return _deghosting(vertical.astype(np.complex64), depths, mirror) * fading.astype(np.float32)
+        return deghosting(vertical.astype(np.complex64), depths, mirror) * fading.astype(np.float32)
 
     def slant_feedback(self, depths: tuple[float, float], mirror: float) -> Array:
         """The same for a slant stack."""
         vertical = self.omega * np.sqrt(1 - self.slownesses[:, None] ** 2)
-        return _deghosting(vertical.astype(np.complex64), depths, mirror)
+        return deghosting(vertical.astype(np.complex64), depths, mirror)
 
     def slant_stack(self, spectra: Array) -> Array:
         """The undamped spectra by slowness, ``(slownesses, frequencies)``.
@@ -100,7 +100,7 @@ class PlaneWaves:
         return (np.cos(phase) * np.where(grid > 0, 2, 1) * step).astype(np.float32)
 
 
-def _deghosting(vertical: Array, depths: tuple[float, float], mirror: float) -> Array:
+def deghosting(vertical: Array, depths: tuple[float, float], mirror: float) -> Array:
     """2i k_z over the ghosts. Their notches are damped, except a free surface's at zero frequency."""
     inverse = 2j * vertical
     for depth in depths if mirror else ():

@@ -1,24 +1,29 @@
 """Choosing the acquisition that suits a geometry."""
 
+from collections.abc import Callable
+from functools import cache, partial
+
 import numpy as np
 
 from ...core import Model, Survey
 from ...core.checks import Array, whole_number
 from ...core.errors import InputError
 from ...core.memory import available_memory
-from ..cost import SMALLEST, array_memory, refusal, samples_in_step
+from ..cost import SMALLEST, array_memory, is_far_cheaper, is_heavy, refusal, samples_in_step
 from ..reference.line import ModelledReference, RecordedReference
 from ..reference.modelled import modelled_reference
-from ..reference.water import RecordedWater, velocity_at, water_in
+from ..reference.water import OpenWater, RecordedWater, velocity_at, water_in
 from ..setup import Setup
 from ..tiling.run import AnyAcquisition
 from .full_matrix import FullMatrix
 from .gather import Gathers
 from .line import Line
+from .marine.long_cable import LongCable
 from .marine.streamer import Streamer
 from .section import Section
 from .stations import Stations, find_stations
 
+_ALONE = "with layered=True each gather goes alone"
 _NOT_A_LINE = "Sub-arrays need sensors along one line, and these are not. Leave subarray out."
 
 
@@ -31,13 +36,16 @@ def acquisition_for(reference: Array, setup: Setup, subarray: int | None = None)
             f"The reference has {ns} sources and {nr} receivers. Unless every sensor fires and records, give "
             f"their positions as sensors and receivers.{hint}"
         )
+    water = cache(partial(RecordedWater, reference, setup))
     if _needs_filling(setup, ns):
-        return Streamer(RecordedWater(reference, setup), subarray)
+        return _cheaper(Streamer(water(), subarray), water, subarray)
     if _is_one_array(setup, ns, subarray):
         _check_fits(ns, nt, samples_in_step(setup.wav, reference))
         return _array(reference, setup)
     if stations := _regular_line(setup, ns):
-        return Line(RecordedReference(reference, stations, setup), stations, subarray)
+        return _cheaper(
+            Line(RecordedReference(reference, stations, setup), stations, subarray), water, subarray
+        )
     raise InputError(_NOT_A_LINE)
 
 
@@ -46,20 +54,25 @@ def acquisition_from_model(
 ) -> AnyAcquisition:
     """The acquisition about a reference that is modelled in `background`."""
     ns, _, nt = survey.shape
+    if survey.wav is None and survey.ndim == background.ndim == 2:
+        _refuse_subarray(subarray, "with no wavelet it goes in stretches that serve every offset")
+        return LongCable(setup, velocity_at(background, survey.sensors), nt)
     survey.known_wav()
+    water = cache(partial(water_in, background, survey, setup))
     if _needs_filling(setup, ns):
-        return Streamer(water_in(background, survey, setup), subarray)
+        return _cheaper(Streamer(water(), subarray), water, subarray)
     if _is_one_array(setup, ns, subarray):
         _check_fits(ns, nt, samples_in_step(survey.wav))
         return _array(*modelled_reference(background, survey, setup))
     if stations := _regular_line(setup, ns):
-        return Line(ModelledReference(background, survey, stations, setup), stations, subarray)
+        line = Line(ModelledReference(background, survey, stations, setup), stations, subarray)
+        return _cheaper(line, water, subarray)
     raise InputError(_NOT_A_LINE)
 
 
 def gathers_for(reference: Array, setup: Setup, subarray: int | None = None) -> AnyAcquisition:
     """Gathers that each go alone, in water whose velocity is read from the user's `reference`."""
-    _refuse_subarray(subarray)
+    _refuse_subarray(subarray, _ALONE)
     return Gathers(None, setup, reference.shape[-1], reference)
 
 
@@ -67,15 +80,25 @@ def gathers_from_model(
     background: Model, survey: Survey, setup: Setup, subarray: int | None = None
 ) -> AnyAcquisition:
     """The same in the water of `background`. What lies below the sensors plays no part."""
-    _refuse_subarray(subarray)
+    _refuse_subarray(subarray, _ALONE)
     return Gathers(velocity_at(background, survey.sensors[-background.ndim :]), setup, survey.nt)
 
 
-def _refuse_subarray(subarray: int | None) -> None:
+def _refuse_subarray(subarray: int | None, reason: str) -> None:
     if subarray is not None:
-        raise InputError(
-            "subarray cuts up a line, but with layered=True each gather goes alone. Leave it out."
-        )
+        raise InputError(f"subarray cuts up a line, but {reason}. Leave it out.")
+
+
+def _cheaper(dense: AnyAcquisition, water: Callable[[], OpenWater], subarray: int | None) -> AnyAcquisition:
+    """The `dense` route, unless it is too heavy and that for long cables can serve. A `subarray` keeps it."""
+    if subarray is not None or not is_heavy(cost := dense.cost()):
+        return dense
+    try:
+        sea = water()
+        cable = LongCable(sea.setup, sea.velocity, sea.nt, sea)
+    except InputError:  # It is no line of sensors in water under a surface that reflects.
+        return dense
+    return cable if not sea.spread.depths.redatumed and is_far_cheaper(cable.cost(), cost) else dense
 
 
 def _array(reference: Array, setup: Setup) -> AnyAcquisition:

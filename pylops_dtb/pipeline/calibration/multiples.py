@@ -22,6 +22,9 @@ _DAMPING = 1e-4  # Of the normal matrix's diagonal. It keeps the filter small ou
 _ROUNDS = 8
 _SETTLED = 2e-3  # The share of the misfit below which a round's gain ends the fit.
 _AHEAD = 2.0  # Periods by which the filter may reach past its main tap. Further on it would find primaries.
+# Periods after which the filter's tail is held down. Left free, it rang at the band's ends and cost a line
+# 6 dB. From 0.1 to 1, an air gun's bubble is fitted equally well.
+_TAIL = 0.5
 _TOLD = 0.06  # The share of the misfit that the multiples must explain.
 _BETTER = 1.25  # A freer filter must explain this many times as much, since it also fits a little by chance.
 
@@ -46,12 +49,13 @@ def checked_signature(matrix: Matrix, qc: QC) -> InverseSignature:
 
     If none explains enough of the record, the filter is zero, so that neither step changes anything.
     """
-    misfit, guess = _Misfit(matrix), matrix.guess
+    misfit, guess = _Misfit(matrix.fitted_part()), matrix.guess
     fits = []
     if guess is not None:
         fits += [misfit.at(guess), misfit.fitted(guess.lags, guess.taps[:, None])]
     lags = misfit.likely_lags()
-    fits.append(misfit.fitted(lags, np.eye(len(lags))))
+    behind = np.maximum((lags[-1] - lags) / matrix.period - 2 * _AHEAD, 0)
+    fits.append(misfit.fitted(lags, np.diag(1 / np.hypot(1, behind / _TAIL))))
     explained = [1 - fit.misfit / misfit.raw.misfit for fit in fits]
     if not max(explained) > _TOLD:
         qc.doubt(
@@ -107,10 +111,8 @@ class _Misfit:
             shifted = sliding_window_view(padded.astype(np.float32), nt, axis=-1)
             robust = np.sqrt(self._robust(fit.left))
             columns = shifted[:, lags + max(-lags.min(), 0)] * (robust * self._weights)[:, None].astype("f4")
-            if shapes.shape[1] < len(lags):
-                columns = shapes.T @ columns
-            normal = scale**2 * (columns @ columns.mT).sum(axis=0, dtype=float)
-            slope = scale * (columns @ (robust * fit.left)[..., None]).sum(axis=(0, 2))
+            normal = scale**2 * shapes.T @ (columns @ columns.mT).sum(axis=0, dtype=float) @ shapes
+            slope = scale * shapes.T @ (columns @ (robust * fit.left)[..., None]).sum(axis=(0, 2))
             if not (damping := _DAMPING * normal.diagonal().mean()) > 0:
                 break
             step = solve(normal + damping * np.eye(len(slope)), slope - damping * amounts, assume_a="sym")

@@ -54,6 +54,10 @@ class Matrix:
         """Some `series`, laid out like the records, times H."""
         return series
 
+    def fitted_part(self) -> "Matrix":
+        """The matrix on which a is fitted. A part may tell it as well, and cost far less."""
+        return self
+
     def observed(self, series: Array) -> Array:
         """The traces ``(..., nt)`` of `series`, on its own clock, on which a fit of a is judged."""
         return series

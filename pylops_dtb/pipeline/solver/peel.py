@@ -11,8 +11,10 @@ import numpy as np
 from ...core.checks import Array
 from ...rom.schur import reflections
 from ..qc.report import QC
+from .banded import BandedMatrix
 from .loading import Trial, chosen_trial
 from .matrix import Matrix, Solution
+from .midpoints import by_midpoint
 from .plane_waves import PlaneWaveMatrix
 from .slownesses import peel_slownesses
 
@@ -22,6 +24,8 @@ _MOST_GAIN = 2.0  # Born data with more than this times the response's energy ar
 
 def peeled(matrix: Matrix, once: Array, qc: QC) -> Solution:
     """The Born data of the records `once`. A member of the batch that is not passive stays as it is."""
+    if isinstance(matrix, BandedMatrix):
+        return by_midpoint(matrix, once, lambda gather: peeled(gather, gather.records, qc))
     response = matrix.to_response(once)
     if isinstance(matrix, PlaneWaveMatrix):
         return _by_slowness(matrix, once, response[:, 0, 0])

@@ -52,7 +52,7 @@ class Moveout:
     @property
     def times(self) -> Array:
         """The zero-offset time of each corrected sample."""
-        return np.arange(-np.ceil(self._delay(self.first, self.longest)), self.nt)
+        return np.arange(-int(self._delay(self.first, self.longest)) - 1, self.nt)
 
     def flatten(self, traces: Array, offset: float) -> Array:
         """Traces ``(k, nt)`` of one offset, corrected to zero offset."""

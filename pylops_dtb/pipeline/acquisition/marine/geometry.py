@@ -1,6 +1,7 @@
 """A line as it was shot, and the regular stations on which it is transformed."""
 
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
@@ -8,13 +9,19 @@ from ....core.checks import Array
 from ....core.errors import InputError
 from ....core.survey import FEWEST_PLACES
 from ....core.wavelet import band
+from ....records.interpolation.banded import REACH
 from ...cost import SMALLEST
+from ...qc.report import QC
 from ...tiling.tiles import Tiling
 from .depths import Depths, find_depths
 
 MARGIN = 3  # Stations past the last of deep receivers. Echoes that pass those surface further out.
 _SNAP = 0.02  # Stations by which rounded coordinates may miss their place.
 _MOST_FINE, _MOST_COARSE = 3.0, 8.0  # The widest steps of a line, in half wavelengths at the top of the band.
+# With no wavelet, the shortest period in samples: 70 Hz at 4 ms. A cable holds no steep waves much shorter
+# than its channels' spacing, either.
+_SHORTEST = 3.6
+_WIDE_GAP = 0.8  # Of the first echo's path.
 
 
 @dataclass(frozen=True, eq=False)
@@ -75,6 +82,35 @@ class Spread:
         return Tiling(ends[0], ends[1], self.count, size, step)
 
 
+@dataclass(frozen=True, eq=False)
+class Layout:
+    """Where the shots and channels of a long cable lie, counted in stations from its first shot.
+
+    Attributes
+    ----------
+    spacing : float
+        From one station to the next, in m.
+    sources, receivers : numpy.ndarray
+        ``(ns,)`` and ``(ns, nr)``.
+    steps : tuple of float
+        The usual stations from shot to shot, and from channel to channel.
+    depths, astray : tuple of float, float
+        The usual depths of sources and receivers, and the most by which one differs from that, in m.
+    """
+
+    spacing: float
+    sources: Array
+    receivers: Array
+    steps: tuple[float, float]
+    depths: tuple[float, float]
+    astray: float
+
+    @cached_property
+    def longest(self) -> int:
+        """The longest offset."""
+        return int(np.ceil(abs(self.receivers - self.sources[:, None]).max()))
+
+
 def check_plane(sensors: Array) -> None:
     """Refuse positions that are not those of a line."""
     if len(sensors) != 2:
@@ -112,7 +148,7 @@ def find_spread(
         )
     on_channels = steps["channel"] < max(1.3 * half, 1.1 * steps["shot"])
     step, places = (steps["channel"], x) if on_channels else (steps["shot"], sensors[0])
-    spacing = step * (half // step) if step <= half else step / np.ceil(step / (1.3 * half))
+    spacing = _spacing(step, half)
     depths = find_depths(sensors, x, z, steps["channel"], 2 * velocity / sum(band(wav, dt, 0.5)), surface)
     margin = depths.redatumed * MARGIN * spacing
     least, most = min(x.min() - margin, sensors[0].min()), max(x.max() + margin, sensors[0].max())
@@ -124,6 +160,47 @@ def find_spread(
     spread = Spread(float(origin), float(spacing), count, sources, listeners, depths, cable, coarse / half)
     _check_cover(spread)
     return spread
+
+
+def find_layout(sensors: Array, receivers: Array, wavelength: float | None, sample: float) -> Layout:
+    """The stations of a long cable, for the shortest `wavelength`. Sound goes `sample` metres in a sample."""
+    ns, nr = sensors.shape[1], receivers.shape[-1]
+    x, z = np.broadcast_to(receivers.reshape(2, -1, nr), (2, ns, nr))
+    channel = _usual_step(x)
+    if nr < FEWEST_PLACES or not channel:
+        raise InputError(
+            f"Each shot has channels at only {len(np.unique(x[0]))} places. A multiple is predicted from the "
+            f"channels at its bounce points, so {FEWEST_PLACES} or more are needed along the line."
+        )
+    shot = _usual_step(sensors[:1]) or channel
+    step = channel if channel < 1.1 * shot else shot
+    spacing = _spacing(step, (wavelength or max(_SHORTEST * sample, step / 1.2)) / 2)
+    sources, listeners = (_snapped((along - sensors[0].min()) / spacing) for along in (sensors[0], x))
+    depths = float(np.median(sensors[1])), float(np.median(z))
+    astray = max(abs(sensors[1] - depths[0]).max(), abs(z - depths[1]).max())
+    return Layout(spacing, sources, listeners, (shot / spacing, channel / spacing), depths, float(astray))
+
+
+def describe_gap(nearest: float, path: float, spacing: float, qc: QC) -> None:
+    """Note the offsets below the `nearest`, and doubt them if they are many for the first echo's `path`.
+
+    Both are in stations, which are `spacing` m apart.
+    """
+    gap = np.ceil(nearest - REACH)
+    if gap > 0:
+        qc.note(f"Offsets below {nearest * spacing:.3g} m were filled in.")
+    if gap > max(_WIDE_GAP * path, 2):
+        qc.doubt(
+            "near-offset-gap",
+            f"The nearest channel is {nearest * spacing:.3g} m from the source, and the first echo comes "
+            f"from about {path * spacing / 2:.3g} m down. So wide a gap cannot be filled well: expect "
+            f"multiples to remain. It takes channels from {_WIDE_GAP * path * spacing:.3g} m.",
+        )
+
+
+def _spacing(step: float, half: float) -> float:
+    """A multiple or a part of the `step` between sensors, which is about `half` a wavelength."""
+    return float(step * (half // step) if step <= half else step / np.ceil(step / (1.3 * half)))
 
 
 def _usual_step(rows: Array) -> float:

@@ -1,4 +1,4 @@
-"""From the traces of a long cable to a band of the reciprocal matrix, one offset at a time, and back.
+"""From the traces of a long cable to a band of the reciprocal matrix, one offset at a time.
 
 Places are counted in stations and time in samples. Each shot is first resampled along its cable, with the
 moveout taken out so that it is no longer aliased. Each offset is then resampled along the line.
@@ -13,7 +13,7 @@ from scipy.sparse import csr_array
 from ...core.checks import Array
 from ...core.jobs import checkpoint
 from ..marine.water import Water
-from .moveout import TAPS, Moveout, sinc_taps
+from .moveout import Moveout
 from .near_offsets import near_offsets
 
 REACH = 0.4  # Stations past the end of a cable at which an offset still counts as recorded.
@@ -30,7 +30,7 @@ _CHANNELS = 8  # Channels from which the near offsets are filled.
 _ROUNDED = 50  # Offsets that agree to this part of a station share their moveout.
 
 
-class Band:
+class Pairs:
     """The pairs of `stations` that lie at most `longest` apart, each once, offset by offset."""
 
     def __init__(self, stations: int, longest: int) -> None:
@@ -52,31 +52,26 @@ class Band:
         offsets = np.minimum(abs(one - other), self.longest)
         return self._starts[offsets] + np.clip(np.minimum(one, other), 0, self.stations - 1 - offsets)
 
+    def gather(self, midpoint: int) -> Array:
+        """The two pairs round a `midpoint` at each offset, ``(offsets, 2)``. Even offsets have one."""
+        offsets = np.arange(self.longest + 1)[:, None]
+        low = midpoint - (offsets + np.arange(2)) // 2
+        return self.index(low, low + offsets)
+
     def matrix(self, values: Array) -> Array:
         """The symmetric matrix that holds one of these `values` for each pair."""
-        return np.append(values, np.zeros(1, values.dtype))[self._pairs]
-
-    def values(self, matrix: Array) -> Array:
-        """For each pair, the entry of a `matrix` that lies below its diagonal."""
-        return matrix[self.low + self.offsets, self.low]
+        return np.append(values, np.zeros(1, values.dtype))[self._entries]
 
     @cached_property
-    def _pairs(self) -> Array:
+    def _entries(self) -> Array:
         one, other = np.ogrid[: self.stations, : self.stations]
         return np.where(abs(one - other) <= self.longest, self.index(one, other), len(self))
 
-    def sampling(self, sources: Array, receivers: Array) -> csr_array:
-        """The matrix that interpolates the pairs to these traces, by source and by offset."""
-        (shots, along), (offsets, across) = sinc_taps(sources), sinc_taps(receivers - sources)
-        pairs = self.index(shots[..., None], shots[..., None] + offsets[:, None])
-        weights, rows = along[..., None] * across[:, None], TAPS**2 * np.arange(len(sources) + 1)
-        matrix = csr_array((weights.ravel(), pairs.ravel(), rows), shape=(len(sources), len(self)))
-        matrix.eliminate_zeros()
-        return matrix
-
 
 class Regulariser:
-    """Carries echoes ``(k, nt)`` from their `sources` and `receivers` to the pairs of a `band`.
+    """Carries echoes ``(k, nt)`` from their `sources` and `receivers` to some `pairs` of stations.
+
+    A dead trace has an infinite receiver.
 
     Parameters
     ----------
@@ -90,7 +85,7 @@ class Regulariser:
 
     def __init__(
         self,
-        band: Band,
+        pairs: Pairs,
         sources: Array,
         receivers: Array,
         steps: tuple[float, float],
@@ -98,20 +93,20 @@ class Regulariser:
         first: float,
         water: Water,
     ) -> None:
-        self._band, self._gap, self._first, self._water = band, gap, first, water
+        self._pairs, self._gap, self._first, self._water = pairs, gap, first, water
         self._shot_step, self._channel_step = steps
         self._sources, self._shots = np.unique(sources, return_inverse=True)
         self._offsets = receivers - sources
 
     def fill(self, echoes: Array, spectra: Callable[[Array], Array]) -> Array:
         """The `spectra` of all pairs, ``(frequencies, pairs)``. Past the end shots the geology is held."""
-        band, gap = self._band, self._gap
-        found = np.zeros((spectra(echoes[:1]).shape[-1], len(band)), np.complex64)
+        pairs, gap = self._pairs, self._gap
+        found = np.zeros((spectra(echoes[:1]).shape[-1], len(pairs)), np.complex64)
 
         def put(offset: int, midpoints: Array, traces: Array) -> None:
-            weights = resampler(midpoints, np.arange(band.stations - offset) + offset / 2, self._shot_step)
+            weights = resampler(midpoints, np.arange(pairs.stations - offset) + offset / 2, self._shot_step)
             parts = np.ascontiguousarray(spectra(traces), np.complex64).view(np.float32)
-            found[:, band.section(offset)] = (weights @ parts).view(np.complex64).T
+            found[:, pairs.section(offset)] = (weights @ parts).view(np.complex64).T
 
         stride = max(round(self._channel_step), 1)
         nearest: dict[int, Array] = {}
@@ -130,7 +125,7 @@ class Regulariser:
 
     def _sections(self, echoes: Array) -> Iterator[tuple[int, Array, Array]]:
         """Each whole offset that was recorded, with the midpoints and traces of the shots that span it."""
-        longest, slowness = self._band.longest, self._water.slowness
+        longest, slowness = self._pairs.longest, self._water.slowness
         for start in range(self._gap, longest + 1, _CHUNK):
             offsets = np.arange(start, min(start + _CHUNK, longest + 1))
             moveout = Moveout(
