@@ -3,75 +3,107 @@
 from argparse import ArgumentParser, Namespace
 from math import prod
 from pathlib import Path
+from typing import TYPE_CHECKING
 
 import numpy as np
 
 from .. import io
 from ..core import InputError, ricker
 from ..core.checks import Array
-from ..core.memory import available_memory
+from ..core.memory import require_memory
+from ..core.slips import check_spacing, check_start
 from ..core.wavelet import band
+from ..io.files import require_disk
 from ..io.points import spacing
-from . import inputs, medium, options
+from . import inputs, job
+from .estimate import estimated
 from .messages import counted, doubt, say
-from .outputs import MOST_HELD
+from .outputs import check_outputs
+from .working import MOST_HELD
+
+if TYPE_CHECKING:
+    from ..pipeline.cost import Cost
 
 _SAMPLED = 2**21  # Samples that are looked at, in traces from all over the file.
 _SEA = 1500.0
 
 
 def configure(parser: ArgumentParser) -> None:
-    parser.epilog = "The exit code is 0 if the transform suits the record, and 1 if not."
-    parser.add_argument("file", type=Path, metavar="FILE", help="records in SEG-Y, SU, NumPy or BRAIN form")
-    parser.add_argument(
-        "--velocity",
-        type=options.positive,
-        metavar="M/S",
-        help="at the sensors (default: a BRAIN file's own, or else 1500)",
-    )
-    options.add_surface(parser, required=False)
-    options.add_subarray(parser)
-    options.add_strict(parser)
-    options.add_source(parser, required=False)
-    options.add_reading(parser)
+    parser.usage = "%(prog)s FILE [any options of transform]"
+    parser.epilog = """\
+Nothing is written. The exit code is 0 if the transform suits the record and fits this machine, and 1 if not.
+With no --velocity, that of a BRAIN file is taken, or else 1500 m/s."""
+    job.add_options(parser, required=False)
 
 
 def run(arguments: Namespace) -> None:
+    job.check_options(arguments)
+    check_outputs(arguments)
     traces = inputs.read_traces(arguments.file, arguments)
     count, nt = traces.shape
     _line("File", f"{traces.path}: {traces.format}, {traces.encoding}")
     clock = f", {traces.dt:g} s apart, from {traces.t0:g} s" if traces.dt else ""
     marked = f"; {np.sum(~traces.live)} marked dead or auxiliary" * (not traces.live.all())
     _line("Traces", f"{count} of {counted(nt, 'sample')}{clock}{marked}")
-    gathers = inputs.arranged(traces, arguments)
+    gathers = job.gathers_of(traces, arguments)
     step = _geometry(gathers)
-    inputs.require_shots(gathers)
-    source = _band(traces, inputs.wavelet(arguments, traces.interval()))
-    if traces.t0 * band(source.wav, traces.interval(), 0.5)[1] > 3:
+    if not arguments.layered:
+        inputs.require_shots(gathers)
+    if arguments.reference is not None:
+        _line("Reference", f"{job.reference_for(gathers, arguments).traces.path} has what these traces need")
+    dt, given = traces.interval(), inputs.wavelet(arguments, traces.interval())
+    source, passed = _band(traces, given), job.checked_band(arguments, dt)
+    if traces.t0 * band(source.wav, dt, 0.5)[1] > 3 and arguments.direct == "present":
+        cure = "--direct muted" if arguments.velocity else "--velocity and --direct muted"
         doubt(
             f"The traces start at {traces.t0:g} s, after the direct wave. The transform needs every echo. "
-            "If none came earlier, use --velocity and --direct muted."
+            f"If none came earlier, use {cure}."
         )
-    velocity = arguments.velocity or traces.velocity or _SEA
+    can_model = _can_model(gathers, arguments)
+    velocity = _velocity(gathers, source, arguments, can_model)
     if step is not None:
-        known = arguments.velocity or traces.velocity
-        _spacing(step, band(source.wav, traces.interval(), 0.1)[1], velocity, assumed=not known)
-    _cost(gathers, source, velocity, arguments)
-    needs = "--reference or --velocity" if _can_model(gathers, arguments.surface) else "--reference"
+        top = min(band(source.wav, dt, 0.1)[1], passed[1] if passed else np.inf)
+        _spacing(step, top, velocity, assumed=not (arguments.velocity or traces.velocity))
+    blind = given is None and arguments.velocity is not None and can_model
+    estimate, lacks_wavelet = estimated(gathers, source, velocity, arguments, blind)
+    _fit(gathers, estimate, arguments)
+    if arguments.reference or (arguments.velocity and can_model):
+        needs = "a wavelet (--wavelet or --ricker)" if lacks_wavelet else "these options"
+    else:
+        needs = "--reference or --velocity" if can_model else "--reference"
     needs += ", or by pylops-dtb capture with neither" * (traces.format == "BRAIN")
     doubts = f", but there are doubts ({len(arguments.doubts)})" * bool(arguments.doubts)
     _line("Verdict", f"the transform can take this record with {needs}{doubts}")
 
 
-def _can_model(gathers: io.Gathers, surface: str | None) -> bool:
+def _velocity(gathers: io.Gathers, source: io.Wavelet, arguments: Namespace, can_model: bool) -> float:
+    """The velocity at the sensors. On the way, a slip of units is refused."""
+    assumed = gathers.traces.velocity or _SEA
+    if gathers.sensors is None and gathers.kind != "section":
+        return arguments.velocity if isinstance(arguments.velocity, float) else assumed
+    survey = job.modelled_part(gathers, arguments).survey(source.wav, "rigid", wavcenter=source.wavcenter)
+    if isinstance(arguments.velocity, Path) or (arguments.velocity and can_model):
+        from ..pipeline.reference.water import velocity_at
+
+        return velocity_at(job.background_for(survey, gathers.line, arguments), survey.sensors)
+    try:
+        check_start(survey)
+        check_spacing(survey, arguments.velocity or assumed)
+    except InputError as slip:  # A reference needs no true units, and the velocity may be quite another.
+        doubt(str(slip))
+    return arguments.velocity or assumed
+
+
+def _can_model(gathers: io.Gathers, arguments: Namespace) -> bool:
     """Whether a reference can be modelled at these positions."""
     if gathers.sensors is None:
-        return False
-    if surface == "free" and min(points[-1].min() for points in gathers.positions()) == 0:
-        doubt(
-            "Sources or receivers lie 0 m deep, on the free surface, where the pressure is zero. If their "
-            "depths are unset, give --source-depth and --receiver-depth."
-        )
+        return gathers.kind == "section"
+    if arguments.surface == "free" and min(points[-1].min() for points in gathers.positions()) == 0:
+        unset = [
+            f"--{end}-depth" for end in ("source", "receiver") if getattr(arguments, f"{end}_depth") is None
+        ]
+        cure = f" If their depths are unset, give {' and '.join(unset)}." if unset else ""
+        doubt(f"Sources or receivers lie 0 m deep, on the free surface, where the pressure is zero.{cure}")
         return False
     return True
 
@@ -90,7 +122,10 @@ def _geometry(gathers: io.Gathers) -> float | None:
     ns, nr, _ = gathers.shape
     missing = np.sum(gathers.index < 0) - (gathers.kind == "half matrix") * ns * (ns - 1) // 2
     gaps = f"; {missing} of {ns * nr} traces missing" * bool(missing)
-    _line("Geometry", f"{gathers.kind}: {counted(ns, 'shot')} into {counted(nr, 'receiver')}{gaps}")
+    if gathers.kind in ("section", "midpoint gathers"):
+        _line("Geometry", f"{gathers.kind}: {ns} of {counted(nr, 'trace')}{gaps}")
+    else:
+        _line("Geometry", f"{gathers.kind}: {counted(ns, 'shot')} into {counted(nr, 'receiver')}{gaps}")
     if gathers.sensors is None or gathers.receivers is None or len(gathers.sensors) == 1:
         return None
     if (line := gathers.line) is None:
@@ -101,11 +136,15 @@ def _geometry(gathers: io.Gathers) -> float | None:
     spread = gathers.receivers if gathers.receivers.ndim == 3 else gathers.receivers[:, None]
     steps = spacing(gathers.sensors), spacing(spread[:, spread.shape[1] // 2])
     for title, points, step in zip(("Shots", "Receivers"), (gathers.sensors, spread), steps, strict=True):
+        if gathers.kind.endswith("gathers"):  # Their places are nominal.
+            _line(title, f"{_span(points[-1])} deep")
+            continue
         plan = ", ".join(f"{name} = {_span(axis)}" for name, axis in zip("xy", points[:-1], strict=False))
         _line(title, f"{plan}{f', {step:.4g} m apart' * (step < np.inf)}, {_span(points[-1])} deep")
     offsets = np.linalg.norm(spread[:-1] - gathers.sensors[:-1, :, None], axis=0)
     _line("Offsets", _span(offsets[gathers.index >= 0]))
-    return min(steps) if min(steps) < np.inf else None
+    finest = steps[1] if gathers.kind.endswith("gathers") else min(steps)
+    return finest if finest < np.inf else None
 
 
 def _band(traces: io.Traces, source: io.Wavelet | None) -> io.Wavelet:
@@ -159,24 +198,17 @@ def _spacing(step: float, top: float, velocity: float, assumed: bool) -> None:
         )
 
 
-def _cost(gathers: io.Gathers, source: io.Wavelet, velocity: float, arguments: Namespace) -> None:
-    """Print the estimate. On the way, the transform refuses a geometry that it cannot serve."""
-    ns, nr, nt = gathers.shape
-    if gathers.sensors is not None or ns != nr:
-        gathers.positions()
-    from .. import DataToBorn
-    from ..pipeline import cost
+def _fit(gathers: io.Gathers, estimate: "Cost", arguments: Namespace) -> None:
+    """Print the cost, and refuse a job for which this machine lacks the memory or the disk."""
+    from ..pipeline.cost import two_digits
 
-    step = cost.samples_in_step(source.wav)
-    if not gathers.kind.endswith("spread") and arguments.subarray is None:
-        # One array's operator models its reference as it is built, which an estimate should not wait for.
-        estimate = cost.array_cost(ns, nt, step)
-        if estimate.memory > available_memory():
-            raise cost.refusal(ns, nt, step, estimate.memory, available_memory())
-    else:
-        survey = gathers.survey(source.wav, arguments.surface or "rigid", wavcenter=source.wavcenter)
-        water = medium.model_for(survey, Namespace(velocity=velocity, density=None, cell=None), None)
-        estimate = DataToBorn.from_model(water, survey, subarray=arguments.subarray).cost()
-    size = prod(gathers.shape) * gathers.traces.dtype.itemsize
-    place = "of scratch disk" if size > MOST_HELD else "more"
-    _line("Cost", f"{estimate} The records and the result take {cost.two_digits(2 * size / 1e9)} GB {place}.")
+    size = (3 if arguments.reference else 2) * prod(gathers.shape) * gathers.traces.dtype.itemsize
+    on_disk = prod(gathers.shape) * gathers.traces.dtype.itemsize > MOST_HELD
+    place = "of scratch disk" if on_disk else "more"
+    _line("Cost", f"{estimate} The records and the result take {two_digits(size / 1e9)} GB {place}.")
+    cure = "Split the file, or cut or decimate the traces."
+    require_memory(estimate.memory + (0 if on_disk else size), "This job will not fit this machine: it", cure)
+    if arguments.scratch and on_disk:
+        require_disk(inputs.scratch_folder(arguments), size, "The working copies")
+    if arguments.output:
+        job.require_room(gathers.traces, arguments, more=size if on_disk and not arguments.scratch else 0)

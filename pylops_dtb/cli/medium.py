@@ -10,7 +10,6 @@ from .. import io
 from ..core import InputError, Model, Survey
 from ..core.checks import Array
 from ..core.memory import require_memory
-from ..core.slips import check_spacing, check_start
 from ..core.wavelet import band
 from ..io.models import WATER
 from .messages import doubt
@@ -33,15 +32,6 @@ def read_medium(arguments: Namespace, line: io.Line | None, density: float | Non
         grid["spacing"] = grid["spacing"][0]
     stated = arguments.density or (None if arguments.density_curve else density)
     return io.read_model(arguments.velocity, stated, line=line, **grid)
-
-
-def check_units(
-    survey: Survey, arguments: Namespace, read: Model | None, highest: float | None = None
-) -> None:
-    """Refuse a slip of units in the clock or the positions, before a model is laid out for them."""
-    check_start(survey)
-    velocity = arguments.velocity if read is None else float(np.median(read.velocity[..., 0]))
-    check_spacing(survey, velocity, highest)
 
 
 def model_for(survey: Survey, arguments: Namespace, read: Model | None, depth: float | None = None) -> Model:

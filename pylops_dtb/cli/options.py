@@ -134,10 +134,12 @@ def add_model(parser: argparse.ArgumentParser, density: str) -> None:
     add("--cell", type=positive, metavar="M", help="grid step to compute on (default: one that suits)")
 
 
-def add_output(parser: argparse.ArgumentParser, output: str, picture: str | None = None) -> Group:
+def add_output(
+    parser: argparse.ArgumentParser, output: str, picture: str | None = None, required: bool = True
+) -> Group:
     """The files to write."""
     group = parser.add_argument_group("output")
-    group.add_argument("-o", "--output", type=Path, required=True, metavar="FILE", help=output)
+    group.add_argument("-o", "--output", type=Path, required=required, metavar="FILE", help=output)
     if picture:
         group.add_argument("--picture", type=Path, metavar="FILE", help=f"{picture} (.png, .pdf or .svg)")
     group.add_argument("--force", action="store_true", help="replace files that exist, though never an input")

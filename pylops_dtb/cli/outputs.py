@@ -1,10 +1,7 @@
-"""The files that a command writes, and room on disk for what memory cannot hold."""
+"""The files that a command writes."""
 
-import os
-import tempfile
 from argparse import Namespace
 from collections.abc import Callable
-from math import prod
 from pathlib import Path
 from typing import Any
 
@@ -12,13 +9,11 @@ import numpy as np
 
 from ..core import InputError
 from ..core.checks import Array
-from ..core.errors import SetupError
-from ..io.files import atomic, output_path, require_disk
+from ..io.files import atomic, output_path
 from .inputs import input_files
 from .messages import doubt, say
 
 PICTURES = (".png", ".pdf", ".svg")
-MOST_HELD = 2**27  # Bytes of one array of records. A larger one is kept on disk.
 
 
 def check_outputs(arguments: Namespace, drawn: bool = False) -> None:
@@ -40,22 +35,6 @@ def check_outputs(arguments: Namespace, drawn: bool = False) -> None:
         raise InputError(f"{arguments.output} is the name of a picture, but --output gets records.")
     if picture and picture.suffix.lower() not in PICTURES:
         raise InputError(f"A picture's name ends in {', '.join(PICTURES)}, unlike {picture}.")
-
-
-def room(shape: tuple[int, ...], dtype: np.dtype, folder: Path) -> Array:
-    """An empty array. A large one is mapped onto a file with no name, which vanishes with the process."""
-    size = prod(shape) * dtype.itemsize
-    if size <= MOST_HELD:
-        return np.empty(shape, dtype)
-    try:
-        require_disk(folder, size, "A working copy of the records")
-        with tempfile.TemporaryFile(dir=folder) as file:
-            # Claimed now, because a disk that fills up under a memory map kills the process.
-            if hasattr(os, "posix_fallocate"):
-                os.posix_fallocate(file.fileno(), 0, size)
-            return np.memmap(file, dtype, "w+" if file.seek(0, os.SEEK_END) < size else "r+", shape=shape)
-    except OSError as error:
-        raise SetupError(f"{folder} cannot hold a working copy of the records: {error.strerror}.") from error
 
 
 def write_wavelet(path: Path, force: bool, wav: Array | None, dt: float, wavcenter: int) -> None:

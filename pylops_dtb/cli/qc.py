@@ -16,7 +16,8 @@ from ..io.matching import check_clocks
 from ..io.table import parse_table, read_text
 from . import inputs, options
 from .messages import say
-from .outputs import PICTURES, check_outputs, room, write_picture
+from .outputs import PICTURES, check_outputs, write_picture
+from .working import working_copy
 
 
 def configure(parser: ArgumentParser) -> None:
@@ -62,7 +63,7 @@ def run(arguments: Namespace) -> None:
     gathers = inputs.arranged(inputs.read_traces(arguments.file, arguments), arguments)
     survey, scratch = gathers.survey(None, "rigid"), inputs.scratch_folder(arguments)
     before, after = (
-        some.records(room(some.shape, some.traces.dtype, scratch))
+        working_copy(some, scratch)
         for some in (gathers, _counterpart(gathers, inputs.read_reference(arguments.after, arguments)))
     )
     by_gather = gathers.kind in ("midpoint gathers", "shot gathers")

@@ -16,6 +16,22 @@ _DENSEST = 500  # Receivers in the shortest wavelength. Arrays have 1 to 4, opti
 _SPARSEST = 20  # Shortest wavelengths between receivers. The transform gains little beyond one.
 
 
+def check_units(survey: Survey, velocity: float, has_direct_wave: bool) -> None:
+    """Refuse a survey whose clock and positions do not suit each other and the `velocity` at the sensors."""
+    check_start(survey)
+    check_spacing(survey, velocity)
+    length = survey.nt * survey.dt
+    if has_direct_wave and survey.t0 > length:
+        spread = survey.receivers.reshape(survey.ndim, -1, survey.shape[1])
+        farthest = np.linalg.norm(spread - survey.sensors[..., None], axis=0).max()
+        if survey.t0 > (passed := farthest / velocity + length):
+            raise InputError(
+                f"The traces start at {survey.t0:g} s, but the direct wave has passed them all by "
+                f"{passed:.3g} s. "
+                't0 must be in s, not in ms or µs. If it is, declare direct="muted".'
+            )
+
+
 def check_start(survey: Survey) -> None:
     """Refuse a time of the first sample that cannot be in seconds."""
     length, end = survey.nt * survey.dt, survey.times[-1]
@@ -28,17 +44,13 @@ def check_start(survey: Survey) -> None:
         )
 
 
-def check_spacing(survey: Survey, velocity: float, highest: float | None = None) -> None:
-    """Refuse receivers whose spacing is absurd for the clock and the `velocity` at them.
-
-    `highest` is the top of the band in Hz: by default the wavelet's, or else the Nyquist frequency.
-    """
+def check_spacing(survey: Survey, velocity: float) -> None:
+    """Refuse receivers whose spacing is absurd for the clock and the `velocity` at them."""
     shot = survey.shape[0] // 2
     spread = np.unique(survey.receivers[:, shot] if survey.receivers.ndim == 3 else survey.receivers, axis=1)
     if spread.shape[1] < 2:
         return
-    if highest is None and survey.wav is not None:
-        highest = band(survey.wav, survey.dt, 0.1)[1]
+    highest = None if survey.wav is None else band(survey.wav, survey.dt, 0.1)[1]
     step, reach = _spacing(spread), velocity * (survey.nt * survey.dt + abs(survey.t0))
     wavelength = velocity / (highest or 0.5 / survey.dt)
     if step > reach:

@@ -156,8 +156,8 @@ class Blocks:
         require_memory(size, f"Reading the headers of {self.path}", "Split the file into lines.")
         unit = words.FOOT if (feet if given.feet is None else given.feet) else 1.0
         raw = np.empty((self.shape[0], self.header_size), np.uint8)
-        for numbers in batches(self.shape):
-            raw[numbers] = self._copy(numbers, slice(self.header_size))
+        for number, row in enumerate(raw):
+            self._reader.fill(row.data, self.start + number * self.stride)
         headers = Headers(raw, self.order, unit, given.places)
         if not self.fixed and (uneven := _uneven(headers["ns"], sure=True)):
             raise InputError(f"{self.path} {uneven}.")

@@ -87,6 +87,13 @@ class Gathers:
             release(out)
         return out
 
+    def shot(self, number: int) -> Array:
+        """One gather of `records`, ``(nr, nt)``, without reading the others."""
+        index = self._mirrored()[number]
+        samples = self.traces.take(np.where(index < 0, index.max(initial=0), index))
+        samples[index < 0] = np.nan
+        return samples
+
     def write(self, path: PathLike, records: ArrayLike, *, force: bool = False) -> None:
         """Write `records` ``(ns, nr, nt)`` in the file's own order and form, as `write` does.
 

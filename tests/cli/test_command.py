@@ -16,7 +16,7 @@ from support import sea
 
 import pylops_dtb
 from pylops_dtb import DataToBorn  # Now, since the MPI library that this may load takes SIGHUP for itself.
-from pylops_dtb.cli import outputs, transform
+from pylops_dtb.cli import working
 from pylops_dtb.core import memory
 from pylops_dtb.io import blocks
 
@@ -116,8 +116,8 @@ def test_working_copies_that_take_the_outputs_room_are_refused_before_the_work(
 ):
     size = save("data.sgy", array).stat().st_size
     save("ref.sgy", array, array.direct)
-    claimed = []
-    monkeypatch.setattr(transform, "room", lambda *a: claimed.append(size) or outputs.room(*a))
+    claimed, room = [], working.room
+    monkeypatch.setattr(working, "room", lambda *a: claimed.append(size) or room(*a))
     monkeypatch.setattr(shutil, "disk_usage", lambda _: SimpleNamespace(free=3.5 * size - sum(claimed)))
     monkeypatch.setattr(DataToBorn, "write", lambda *a, **k: pytest.fail("The work began."))
     assert "(--scratch)" in command(f"transform data.sgy --reference ref.sgy {SEA} -o out.sgy", 3)
@@ -146,7 +146,7 @@ def test_feet_are_not_taken_for_metres(command):
     assert "lengths are in m" in command(f"simulate --velocity 1500 {survey} --units ft -o out.sgy", 2)
 
 
-@pytest.mark.parametrize("name", ["check", "transform", "capture", "migrate", "simulate"])
+@pytest.mark.parametrize("name", ["check", "transform", "qc", "capture", "migrate", "simulate"])
 def test_help(command, name):
     assert name in command("--help")
     assert "--header WORD=BYTE" in command(f"{name} --help")

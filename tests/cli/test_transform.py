@@ -1,8 +1,5 @@
 """The transform through the command, against mirror images and against the Python operator."""
 
-import os
-import subprocess
-import sys
 from pathlib import Path
 
 import matplotlib.pyplot as plt
@@ -10,10 +7,11 @@ import numpy as np
 import pytest
 from support import sea
 from support.matlab_files import half_matrix
+from support.ranks import on_ranks
 from support.seismic_files import read_segy, write_segy
 
 from pylops_dtb import DataToBorn, io, ricker
-from pylops_dtb.cli import outputs
+from pylops_dtb.cli import working
 from pylops_dtb.pipeline.tiling.checkpoint import Checkpoint
 
 SEA = "--wavelet wavelet.txt --surface free"
@@ -148,7 +146,7 @@ def test_a_line_goes_through_disk_and_resumes_after_an_interrupt(command, save, 
 
     monkeypatch.setenv("OMP_NUM_THREADS", "1")
     monkeypatch.setattr(Checkpoint, "piece", counting)
-    monkeypatch.setattr(outputs, "MOST_HELD", 0)
+    monkeypatch.setattr(working, "MOST_HELD", 0)
     before = set(Path().iterdir())
     assert "goes on from its checkpoint" in command(f"{job} --checkpoint work -o out.sgy", 130)
     assert set(Path().iterdir()) - before == {Path("work")}
@@ -166,18 +164,40 @@ def test_doubts_are_shown_once_in_the_commands_terms(command, save):
     assert io.read("out.sgy").shape == (100, 130)
 
 
-def test_two_ranks_write_what_one_does(command, save, array):
-    pytest.importorskip("mpi4py")
-    launcher = Path(sys.executable).with_name("mpiexec")
-    if not launcher.exists():
-        pytest.skip("needs the mpi extra's own mpiexec")
+ON_RANKS = """
+import sys
+from pathlib import Path
+from mpi4py import MPI
+from pylops_dtb import SetupError, io
+from pylops_dtb.cli import main, working
+
+rank, read, take = MPI.COMM_WORLD.rank, set(), io.Traces.take
+io.Traces.take = lambda self, numbers: read.update(numbers.tolist()) or take(self, numbers)
+job = sys.argv[1].split()
+assert main([*job, "-o", "two.sgy"]) == 0
+assert read <= {0, *range(200 * rank, 200 * rank + 200)}, "It read another rank's traces."
+
+working.seen_by_all = lambda *_: False  # As if each had a disk of its own.
+assert main([*job, "-o", "apart.sgy"]) == 0
+
+
+def full(*arguments, **options):
+    raise SetupError("The disk is full.")
+
+
+io.Gathers.write = full  # Only the first rank comes to it.
+assert main([*job, "-o", "never.sgy"]) == 3
+"""
+
+
+def test_two_ranks_read_their_own_stretches_and_stop_together(command, save, array, tmp_path):
     save("data.sgy", array)
     save("ref.sgy", array, array.direct)
     job = f"transform data.sgy --reference ref.sgy {SEA} --subarray 12"
     command(f"{job} -o one.sgy")
-    ranks = [launcher, "-launcher", "fork", "-hosts", "127.0.0.1", "-iface", "lo", "-n", "2"]
-    line = [*ranks, launcher.with_name("pylops-dtb"), *f"{job} --mpi -o two.sgy".split()]
-    loopback = {"FI_PROVIDER": "tcp", "FI_TCP_IFACE": "lo", "UCX_TLS": "self,sm"}
-    printed = subprocess.check_output(line, env=os.environ | loopback, text=True, timeout=300)
-    assert printed.count("Wrote") == printed.count("data.sgy") == 1
-    assert misfit(read_segy("two.sgy"), read_segy("one.sgy")) < 1e-6
+    done = on_ranks(2, ON_RANKS, tmp_path, f"{job} --mpi --checkpoint work")
+    assert done.returncode == 0, done.stderr
+    assert done.stdout.count("Wrote") == done.stderr.count("The disk is full.") == 2
+    for name in ("two.sgy", "apart.sgy"):
+        assert misfit(read_segy(name), read_segy("one.sgy")) < 1e-6
+    assert not list(tmp_path.glob(".*"))

@@ -9,12 +9,23 @@ from ...core import Model, Survey
 from ...core.checks import Array, whole_number
 from ...core.errors import InputError
 from ...core.memory import available_memory
-from ..cost import SMALLEST, array_memory, is_far_cheaper, is_heavy, refusal, samples_in_step
+from ...core.slips import check_units
+from ..cost import (
+    SMALLEST,
+    Cost,
+    array_cost,
+    array_memory,
+    is_far_cheaper,
+    is_heavy,
+    refusal,
+    samples_in_step,
+)
 from ..reference.line import ModelledReference, RecordedReference
 from ..reference.modelled import modelled_reference
 from ..reference.water import OpenWater, RecordedWater, velocity_at, water_in
 from ..setup import Setup
 from ..tiling.run import AnyAcquisition
+from .base import TiledAcquisition
 from .full_matrix import FullMatrix
 from .gather import Gathers
 from .line import Line
@@ -54,6 +65,7 @@ def acquisition_from_model(
 ) -> AnyAcquisition:
     """The acquisition about a reference that is modelled in `background`."""
     ns, _, nt = survey.shape
+    _check_units(background, survey, setup)
     if survey.wav is None and survey.ndim == background.ndim == 2:
         _refuse_subarray(subarray, "with no wavelet it goes in stretches that serve every offset")
         return LongCable(setup, velocity_at(background, survey.sensors), nt)
@@ -70,6 +82,19 @@ def acquisition_from_model(
     raise InputError(_NOT_A_LINE)
 
 
+def cost_from_model(background: Model, survey: Survey, setup: Setup, subarray: int | None = None) -> Cost:
+    """The cost of that acquisition, without the wait while one array models its reference."""
+    ns, _, nt = survey.shape
+    if survey.wav is not None and not _needs_filling(setup, ns) and _is_one_array(setup, ns, subarray):
+        _check_fits(ns, nt, step := samples_in_step(survey.wav))
+        return array_cost(ns, nt, step)
+    acquisition = acquisition_from_model(background, survey, setup, subarray)
+    cost, free = acquisition.cost(), available_memory()
+    if isinstance(acquisition, TiledAcquisition) and cost.memory > free:
+        raise acquisition.refusal(cost.memory, free, 0)
+    return cost
+
+
 def gathers_for(reference: Array, setup: Setup, subarray: int | None = None) -> AnyAcquisition:
     """Gathers that each go alone, in water whose velocity is read from the user's `reference`."""
     _refuse_subarray(subarray, _ALONE)
@@ -81,7 +106,14 @@ def gathers_from_model(
 ) -> AnyAcquisition:
     """The same in the water of `background`. What lies below the sensors plays no part."""
     _refuse_subarray(subarray, _ALONE)
+    _check_units(background, survey, setup)
     return Gathers(velocity_at(background, survey.sensors[-background.ndim :]), setup, survey.nt)
+
+
+def _check_units(background: Model, survey: Survey, setup: Setup) -> None:
+    if isinstance(background, Model) and background.ndim <= survey.ndim:
+        velocity = velocity_at(background, survey.sensors[-background.ndim :])
+        check_units(survey, velocity, setup.direct == "present")
 
 
 def _refuse_subarray(subarray: int | None, reason: str) -> None:
