@@ -12,7 +12,7 @@ if TYPE_CHECKING:
     from .modelling import simulate
     from .operators import Born, BornWithVelocity, DataToBorn
     from .pipeline import Report, Result, Settings
-    from .pipeline.acquisition.ultrasound.contact import CaptureResult, transform_capture
+    from .pipeline.acquisition.ultrasound.capture import CaptureResult, transform_capture
 
 __all__ = [
     "Born",
@@ -45,7 +45,7 @@ _HOMES = (
     "core.errors",
     "pipeline",
     "core.jobs",
-    "pipeline.acquisition.ultrasound.contact",
+    "pipeline.acquisition.ultrasound.capture",
     "modelling",
     "operators",
     "imaging",

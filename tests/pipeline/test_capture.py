@@ -86,6 +86,22 @@ def test_a_multiple_inside_the_part_falls_too():
     assert level(result.primaries - truth, capture - truth, between_bond_and_wall) < -5
 
 
+@pytest.mark.parametrize("power", [-0.5, 0.6], ids=["loss", "gain"])
+def test_a_long_record_whose_best_filter_changes_with_time(power):
+    plate = replace(SMALL, elements=8, nt=900, face=0.9)
+    capture, truth = (x * np.maximum(plate.times / 6e-6, 1) ** power for x in plate.capture())
+    error = run(plate, capture).primaries - truth
+    for order in (2, 3, 5):
+        assert level(error, capture - truth, plate.around(order * plate.thickness)) < -13
+    assert level(error, truth, plate.around(plate.thickness)) < -25
+
+
+def test_a_full_matrix_with_no_sensors_is_doubted():
+    with pytest.warns(DataWarning) as caught:
+        transform_capture(SMALL.capture()[0], SMALL.dt)
+    assert any("positions of its elements" in str(warning.message) for warning in caught)
+
+
 def test_a_bond_at_half_the_thickness_needs_another_capture():
     plate = replace(SMALL, elements=16, bond=(10e-3, 0.4), wall=-0.8)
     capture, truth = plate.capture()

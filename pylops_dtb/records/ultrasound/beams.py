@@ -7,12 +7,12 @@ planes, which are the same all along the probe but for a delay, are carried on p
 from dataclasses import dataclass
 
 import numpy as np
-from scipy.fft import dct, irfft, next_fast_len, rfft, rfftfreq
+from scipy.fft import dct, irfft, rfft, rfftfreq
 from scipy.linalg import toeplitz
-from scipy.ndimage import uniform_filter1d
 
 from ...core.checks import Array
 from ..taper import ramp
+from .sampling import coarse_spectra, fft_size
 
 _KEPT, _MOST = 0.99, 48  # The share of the energy that the beams hold, and their greatest number.
 _STEEPEST = np.radians(10)  # A plane that dips more sends its multiples past the probe.
@@ -21,68 +21,52 @@ _CHUNK = 2**20  # Entries of the lengthened spectra that are held at once.
 
 @dataclass(frozen=True, eq=False)
 class Beams:
-    """Echoes ``(count, k, k)`` every `step` samples, and each beam's weights ``(m, k)`` on the elements."""
+    """Echoes ``(k, k, count)`` every `step` samples, and each beam's weights ``(m, k)`` on the elements.
+
+    Beams that start from a front wall reach the elements through `emerging`, ``(frequencies, m, k)``.
+    """
 
     echoes: Array
     weights: Array
     step: int
+    emerging: Array
 
     @classmethod
-    def of(cls, echoes: Array, transit: float, period: float, step: int) -> "Beams":
-        """From reciprocal echoes ``(m, m, nt)``. Sound takes `transit` samples from element to element."""
+    def of(
+        cls, echoes: Array, transit: float, period: float, step: int, standoff: tuple[float, float] = (0, 1)
+    ) -> "Beams":
+        """From reciprocal echoes ``(m, m, nt)``. Sound takes `transit` samples from element to element.
+
+        The probe is redatumed through a `standoff`: the samples that sound takes across that layer, and along
+        it from element to element. The echoes must already be advanced by their time straight across it.
+        """
         m, _, nt = echoes.shape
         count, rim = -(-nt // step), m // 2
-        size = _size(count)
-        frequencies = rfftfreq(size, step)
-        spectra = np.stack([rfft(row, size * step)[:, : len(frequencies)].T for row in echoes], axis=1)
-        # The amplifier's drift goes, and the band ends softly.
-        spectra *= (ramp(frequencies * period / 0.15 - 0.3) * ramp(10 - 20 * step * frequencies))[
-            :, None, None
-        ]
+        frequencies = rfftfreq(fft_size(count), step)
+        spectra = np.stack([coarse_spectra(row, period, step)[0].T for row in echoes], axis=1)
         dip = _dip(spectra, frequencies, transit)
         cosines = dct(np.eye(m + 2 * rim), norm="ortho", axis=0)
         wavenumbers = np.arange(len(cosines)) / (2 * len(cosines))
         # Surface and shear waves cross the probe more slowly than any echo can.
         fan = ramp((frequencies[:, None] * transit - wavenumbers) * m / 2 + 1)
         heard = fan.any(axis=0)
-        cosines, fan = cosines[heard], fan[:, heard].astype(np.float32)
+        vertical = np.sqrt(np.maximum(frequencies[:, None] ** 2 - (wavenumbers[heard] / standoff[1]) ** 2, 0))
+        shift = np.exp(2j * np.pi * standoff[0] * (vertical - frequencies[:, None]))
+        cosines, fan = cosines[heard], (fan[:, heard] * shift).astype(np.complex64)
         waves = np.empty((len(spectra), len(cosines), len(cosines)), np.complex64)
         basis = cosines.astype(np.complex64)
         for some in np.array_split(np.arange(len(spectra)), -(-4 * spectra.size // _CHUNK)):
             longer = _lengthened(spectra[some], frequencies[some] * dip, rim)
             waves[some] = fan[some, :, None] * (basis @ longer @ basis.T) * fan[some, None]
-        beams = _strongest(waves)
-        series = irfft((beams.T @ waves @ beams).astype(complex), size, axis=0)[:count]
-        return cls(series, cosines[:, rim : rim + m].T @ beams, step)
-
-    def heard(self, series: Array) -> Array:
-        """Some `series` of these beams, weighted so that their energy is that on the real elements."""
-        root = np.linalg.qr(self.weights).R
-        return root @ series @ root.T
-
-    def loudness(self, series: Array, period: float) -> Array:
-        """Their power on the real elements, smoothed over a `period` of steps."""
-        return uniform_filter1d((self.heard(series) ** 2).sum(axis=(1, 2)), int(period) + 1)
+        beams, elements = _strongest(waves), cosines[:, rim : rim + m].T
+        series = irfft(np.moveaxis(beams.T @ waves @ beams, 0, -1).astype(complex))[..., :count]
+        return cls(series, elements @ beams, step, (elements * shift.conj()[:, None]) @ beams)
 
     def traces(self, series: Array, nt: int) -> Array:
         """Some `series` of these beams as traces ``(m, m, nt)`` of the elements."""
-        size = _size(len(series))
-        fine = irfft(rfft(series, size, axis=0), size * self.step, axis=0)[:nt]
-        return np.moveaxis(self.weights @ fine @ self.weights.T, 0, -1)
-
-
-def coarsest_step(echoes: Array, period: float) -> int:
-    """The most samples that one step can span and still resolve the band that stands above the noise."""
-    power = (abs(rfft(echoes.sum(axis=0))) ** 2).sum(axis=0)
-    power = uniform_filter1d(power, int(0.2 * echoes.shape[-1] / period) + 1)
-    peak = int(power.argmax())
-    faint = np.flatnonzero(power[peak:] < max(3e-4 * power[peak], 2 * np.quantile(power[peak:], 0.2)))
-    highest = (peak + faint.min(initial=len(power))) / echoes.shape[-1]
-    return max(int(0.45 / max(highest, 1 / period)), 1)
-
-
-def _size(count: int) -> int:
-    return 2 * next_fast_len(int(0.6 * count) + 1, real=True)
+        size = fft_size(series.shape[-1])
+        spectra = self.emerging @ np.moveaxis(rfft(series, size), -1, 0).copy() @ self.emerging.mT
+        return irfft(np.moveaxis(spectra, 0, -1), size * self.step)[..., :nt]
 
 
 def _dip(spectra: Array, frequencies: Array, transit: float) -> float:

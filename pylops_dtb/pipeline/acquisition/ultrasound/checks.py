@@ -8,23 +8,63 @@ from ....core.errors import InputError
 from ....core.survey import checked_positions
 from ....records.editing import dead_traces
 from ....records.reciprocity import reciprocal
-from ....records.ultrasound.beams import Beams
 from ....records.ultrasound.ringdown import RingDown
 from ...qc.report import QC, seconds
+from .surface import Removal
 
 _FEWEST, SHORTEST = 8, 64  # Elements, and samples.
-_LEAST_DROP = 6.0  # dB
+# The first trough of the autocorrelation. A Ricker wavelet's, the shallowest of any pulse, is at -0.6.
+_OSCILLATING = -0.2
 
 
-def checked_capture(capture: ArrayLike) -> Array:
+def checked_capture(capture: ArrayLike, array: bool) -> Array:
     given = real_array(capture, "capture")
+    if not array:
+        if not given.ndim or not given.size or given.shape[-1] < SHORTEST:
+            raise InputError(
+                f"capture is {given.shape}, but a scan has time last, and needs at least {SHORTEST} samples."
+            )
+        return given
     if given.ndim != 3 or given.shape[0] != given.shape[1]:
-        raise InputError(f"capture must be shaped (m, m, nt), with time last, not {given.shape}.")
+        raise InputError(
+            f"capture must be shaped (m, m, nt), with time last, not {given.shape}. For a scan with one "
+            "probe, leave sensors out."
+        )
     if len(given) < _FEWEST or given.shape[-1] < SHORTEST:
         raise InputError(
             f"capture is {given.shape}, but needs at least {_FEWEST} elements and {SHORTEST} samples."
         )
     return given
+
+
+def live_traces(scan: Array, qc: QC) -> Array:
+    """For each trace of a `scan`, whether it is a measurement."""
+    live = np.atleast_1d(~dead_traces(scan))
+    if not live.any():
+        raise InputError("Every trace is constant or holds NaN.")
+    if scan.ndim == 3 and len(scan) == scan.shape[1] >= _FEWEST:
+        one, other = (np.nan_to_num(np.diff(x.astype(float))) for x in (scan[0, 1:], scan[1:, 0]))
+        if np.linalg.norm(one - other) < 0.3 * np.linalg.norm(one):
+            qc.doubt(
+                "full-matrix-as-scan",
+                f"The record {scan.shape} is reciprocal, like the full matrix of an array, but was taken "
+                "for a C-scan. Give the positions of its elements.",
+            )
+    return live
+
+
+def refuse_envelopes(traces: Array) -> None:
+    """Refuse `traces` ``(k, nt)`` that keep one sign and do not oscillate, as a pulse on an offset would."""
+    if traces.min() < 0 < traces.max():
+        return
+    late = traces[:, traces.shape[-1] // 20 :].astype(float)  # The firing may be one-sided.
+    spectra = np.fft.rfft(late - late.mean(axis=-1, keepdims=True), 2 * late.shape[-1])
+    likeness = np.fft.irfft((abs(spectra) ** 2).sum(axis=0))[: late.shape[-1] // 8]
+    if likeness.min() > _OSCILLATING * likeness[0]:
+        raise InputError(
+            "The samples never change sign and do not oscillate, so they are envelopes, or rectified. These "
+            "have no phase, and no multiple can be predicted from them. Export the raw (RF) traces."
+        )
 
 
 def checked_pitch(sensors: ArrayLike, m: int) -> float:
@@ -51,7 +91,7 @@ def filled(given: Array, qc: QC) -> tuple[Array, Array]:
             "The transform needs a full or half matrix."
         )
     if lost.any():
-        qc.findings.append(f"{lost.sum()} traces are missing with their twins, and come back as zeros.")
+        qc.note(f"{lost.sum()} traces are missing with their twins, and come back as zeros.")
     record = np.where(live[..., None], given, 0).astype(float)
     return np.where(live[..., None], record, reciprocal(record, live)), live
 
@@ -64,18 +104,19 @@ def check_pitch(wavelengths: float, pitch: float, velocity: float, qc: QC) -> No
         )
     if wavelengths > 1.2:
         qc.doubt(
-            "capture",
+            "aliased",
             f"The pitch is {wavelengths:.2g} wavelengths, so the multiples of oblique echoes are aliased and "
             "will remain. Use a probe with a pitch under one wavelength.",
         )
 
 
 def check_clipping(clipped: Array, echoes: Array, qc: QC) -> None:
+    """Doubt a full matrix whose strong `echoes` stand at the recorder's limit."""
     # The top of a faint, coarsely rounded echo is flat too.
     cut = (clipped & (abs(echoes) > 0.7 * abs(echoes).max())).sum(axis=-1) > 1
-    if cut.mean() > 0.1:
+    if cut.mean() > 0.1 and "clipped" not in dict(qc.doubts):
         qc.doubt(
-            "capture",
+            "clipped",
             f"The echoes themselves are clipped on {cut.sum()} traces, so their multiples are predicted "
             "badly. Record with less gain.",
         )
@@ -84,29 +125,19 @@ def check_clipping(clipped: Array, echoes: Array, qc: QC) -> None:
 def check_thickness(strongest: int, ring_down: RingDown, dt: float, qc: QC) -> None:
     if ring_down.firing and strongest < ring_down.end + 4 * ring_down.period:
         qc.doubt(
-            "capture",
+            "shallow-echoes",
             f"The strongest echo, at {seconds(strongest * dt)}, comes hard behind the ringing, which hides "
             "some of it or an earlier one. Expect the first multiples to remain: the part is too thin for "
             "this probe.",
         )
 
 
-def judge(beams: Beams, once: Array, period: float, dt: float, qc: QC, fitted: bool) -> None:
-    """Note how far the strongest multiple fell."""
-    before, after, predicted = (beams.loudness(x, period) for x in (beams.echoes, once, beams.echoes - once))
-    where, time = predicted >= 0.25 * predicted.max(), seconds(beams.step * dt * int(predicted.argmax()))
-    drop = 10 * np.log10(before[where].sum() / after[where].sum())
-    qc.findings.append(f"Where the strongest multiple is due, at {time}, the echoes fell by {drop:.1f} dB.")
-    if fitted and drop < _LEAST_DROP:
-        qc.doubt(
-            "capture",
-            f"The probe's response is a guess: the strongest multiple fell by only {drop:.1f} dB. It is too "
-            "weak, or lies on another echo, or comes from an echo within the ringing. Pass the result of a "
-            "capture on a thicker flat block as like=.",
-        )
-    elif drop < -1 and predicted.max() > 0.01 * before.max():
-        qc.doubt(
-            "capture",
-            f"The multiple at {time} grew by {-drop:.1f} dB, so the response given as like= does not fit. "
-            "Check the gain and the coupling, or leave it out.",
-        )
+def check_known(removals: list[Removal], qc: QC) -> None:
+    """Doubt a calibration from another capture that makes a multiple grow."""
+    for removal in removals:
+        if (drop := removal.drop).decibels < -1 and drop.strength > 0.01:
+            qc.doubt(
+                "other-probe",
+                f"The strongest multiple grew by {-drop.decibels:.1f} dB, so the response given as like= "
+                "does not fit. Check the gain and the coupling, or leave it out.",
+            )

@@ -1,0 +1,297 @@
+"""The transform of an ultrasonic record, which brings neither a reference nor a known pulse."""
+
+from dataclasses import dataclass, field
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from ....core.checks import Array, finite_number, positive_number, result_type
+from ....core.errors import InputError, warn
+from ....core.memory import require_memory
+from ....records.editing import clipped_samples
+from ....records.reciprocity import reciprocal
+from ....records.ultrasound.front_wall import FrontWall
+from ...calibration.echoes import PILOTS
+from ...qc.report import QC, Report, runs, seconds
+from . import checks
+from .probes import calibrated_array, calibrated_scan, front_wall_of
+from .search import Calibration, removed_by
+from .surface import Removal
+
+_CHUNK = 2**20  # Samples of a scan that go through the flow together.
+_LONGEST_WAIT = 4  # Lengths of the record. One that starts later holds no multiple from the probe's face.
+
+
+@dataclass(frozen=True, kw_only=True, eq=False, repr=False)
+class CaptureResult:
+    """A transformed capture or scan. All arrays have its shape, time axis and units.
+
+    Nothing is muted: `primaries` and `born` keep the ringing and the waves along the probe's face.
+
+    Attributes
+    ----------
+    primaries : numpy.ndarray
+        The capture less its multiples. Echoes keep their recorded amplitude, so image and size with this.
+    multiples : numpy.ndarray
+        What was taken out.
+    born : numpy.ndarray
+        The Born data. Strong echoes grow, and whatever follows one is raised by what it held back. Behind a
+        front wall they are those of the part alone, as they are heard through the wall.
+    delay : float
+        The time in s by which the probe and the instrument hold every echo up.
+    front_wall : FrontWall or None
+        For an array behind water or a delay line, the wall's `depth` in m and `tilt` in radians, and the
+        `velocity` before it. Pass it to `total_focus`.
+    report : Report
+        What was found, and what to trust.
+    """
+
+    primaries: Array
+    multiples: Array
+    born: Array
+    delay: float
+    report: Report
+    front_wall: FrontWall | None = None
+    _calibration: Calibration = field(repr=False)
+    _setup: dict[str, float] = field(repr=False)
+
+    def __repr__(self) -> str:
+        return f"CaptureResult(shape={self.born.shape}, verdict={self.report.verdict!r})"
+
+
+def transform_capture(
+    capture: ArrayLike,
+    dt: float,
+    sensors: ArrayLike | None = None,
+    velocity: float | None = None,
+    *,
+    t0: float = 0.0,
+    like: CaptureResult | None = None,
+) -> CaptureResult:
+    r"""Take the multiples out of a pulse-echo record, in contact or immersion. Nothing needs tuning.
+
+    Parameters
+    ----------
+    capture : array_like
+        As it was recorded. With no `sensors`, an A-scan ``(nt,)``, or a B- or C-scan ``(..., nt)``. With
+        them, a full or half matrix ``(m, m, nt)``. Missing traces hold zeros or NaN.
+    dt : float
+        Sampling interval in s.
+    sensors : array_like, optional
+        Centres of an array's elements in m, ``(ndim, m)``: evenly spaced along a line, and in order.
+    velocity : float, optional
+        For an array, the speed of longitudinal waves in the part, in m/s. It only tells echoes from surface
+        waves, so 10 % is near enough. By default it is read from the moveout of the first strong echo.
+    t0 : float, optional
+        Time of the first sample after the firing, in s.
+    like : CaptureResult, optional
+        The result of another capture with the same probe, gain and coupling, whose response is then used.
+        Without it, the capture must last until the first multiple of its strongest echo, or of the strongest
+        one behind its front wall.
+
+    Returns
+    -------
+    CaptureResult
+
+    Raises
+    ------
+    InputError
+        If the input cannot give a right answer. Doubts are raised as `DataWarning`.
+
+    Notes
+    -----
+    One short filter :math:`a` is fitted so that the echoes :math:`E` leave the least energy in
+    :math:`P = (I + aE)^{-1} E`. That is done for the probe's face, and again for the echoes from behind the
+    front wall, with the wall for their surface. The Schur algorithm then peels reflection coefficients
+    :math:`K_k` from :math:`aP`, whose Born data are :math:`\operatorname{artanh} K_k`.
+
+    Examples
+    --------
+    A plate in water, whose back wall echoes at sample 400 and again every 100 samples:
+
+    >>> import numpy as np
+    >>> from pylops_dtb import transform_capture
+    >>> def echo(sample):
+    ...     t = (np.arange(1000) - sample) / 10
+    ...     return np.cos(2 * np.pi * t) * np.exp(-(t**2))
+    >>> trace = echo(300) - sum(0.15 * 0.8**n * echo(400 + 100 * n) for n in range(6))
+    >>> primaries = transform_capture(trace, 20e-9, t0=30e-6).primaries
+    >>> [round(float(abs(x[sample])), 2) for sample in (400, 500) for x in (trace, primaries)]
+    [0.15, 0.15, 0.12, 0.0]
+    """
+    given = checks.checked_capture(capture, sensors is not None)
+    clock = _Clock.of(given.shape[-1], positive_number(dt, "dt"), finite_number(t0, "t0"))
+    speed = None if velocity is None else positive_number(velocity, "velocity")
+    if sensors is None:
+        result = _scan(given, clock, like)
+    else:
+        result = _array(given, clock, checks.checked_pitch(sensors, len(given)), speed, like)
+    for doubt in result.report.doubts:
+        warn(doubt)
+    return result
+
+
+@dataclass(frozen=True)
+class _Clock:
+    """The record starts at sample `first` of the working clock, which starts `lost` samples after t = 0."""
+
+    dt: float
+    t0: float
+    nt: int
+    first: int
+    lost: int
+
+    @classmethod
+    def of(cls, nt: int, dt: float, t0: float) -> "_Clock":
+        start = round(t0 / dt)
+        if nt + start < checks.SHORTEST or start > 1000 * nt:
+            raise InputError(f"t0 = {t0:g} s leaves too little of the echoes in the capture. Its unit is s.")
+        lost = start if start > _LONGEST_WAIT * nt else 0
+        return cls(dt, t0, nt, start - lost, lost)
+
+    def levelled(self, record: Array) -> Array:
+        """The `record` less its constant offset, on the working clock."""
+        return _started(record - np.median(record, axis=-1, keepdims=True), self.first)
+
+    def recorded(self, series: Array) -> Array:
+        """The inverse, with no offset."""
+        return _started(series, -self.first)
+
+    def time(self, sample: Array | float) -> Array:
+        return np.asarray(self.t0 + self.dt * (sample - self.first))
+
+
+def _started(record: Array, first: int) -> Array:
+    return np.pad(record[..., max(-first, 0) :], [(0, 0)] * (record.ndim - 1) + [(max(first, 0), 0)])
+
+
+def _array(given: Array, clock: _Clock, pitch: float, speed: float | None, like: object) -> CaptureResult:
+    m, qc = len(given), QC()
+    setup = {"number of elements": m, "pitch": pitch, "dt": clock.dt, "t0": clock.t0}
+    known = _known(like, setup)
+    require_memory(
+        120.0 * m * m * (clock.nt + clock.first), "Transforming this capture", "Cut or decimate it."
+    )
+    record, live = checks.filled(given, qc)
+    heard = live | live.T
+    checks.refuse_envelopes(record.diagonal(1).T)
+    level = reciprocal(clock.levelled(record), heard)
+    found = known or calibrated_array(level, clock.dt, max(clock.first, 0), clock.lost, pitch, speed, qc)
+    echoes = found.face.echoes(level)
+    checks.check_clipping(_started(clipped_samples(record), clock.first), echoes, qc)
+    removals = removed_by(found.surfaces, level, qc)
+    if known:
+        checks.check_known(removals, qc)
+    removed, change = (heard[..., None] * clock.recorded(x) for x in _sums(removals, level))
+    if wall := front_wall_of(found, level, clock.lost, pitch):
+        qc.note(
+            f"The front wall lies {1e3 * wall.depth:.3g} mm from the probe, at {wall.velocity:.0f} m/s, "
+            f"and is tilted by {np.degrees(wall.tilt):.1f}°."
+        )
+    share = np.linalg.norm(removed) / np.linalg.norm(echoes)
+    report = _report(found, removals, clock, qc, heard.sum(axis=1) > 0, heard & ~live, float(share))
+    dtype = result_type(given)
+    return CaptureResult(
+        primaries=(record - removed).astype(dtype),
+        multiples=removed.astype(dtype),
+        born=(record - change).astype(dtype),
+        delay=_delay(found, clock),
+        report=report,
+        front_wall=wall,
+        _calibration=found,
+        _setup=setup,
+    )
+
+
+def _scan(given: Array, clock: _Clock, like: object) -> CaptureResult:
+    qc, traces, dtype = QC(), given.reshape(-1, clock.nt), result_type(given)
+    setup = {"number of elements": 1, "dt": clock.dt, "t0": clock.t0}
+    known = _known(like, setup)
+    require_memory(
+        4.0 * given.size * dtype.itemsize, "Transforming this scan", "Take a part of it at a time."
+    )
+    live = checks.live_traces(given, qc)
+    members = np.flatnonzero(live)
+    pilots = traces[members[np.unique(np.linspace(0, len(members) - 1, PILOTS).astype(int))]].astype(float)
+    checks.refuse_envelopes(pilots)
+    found = known or calibrated_scan(clock.levelled(pilots), clock.dt, max(clock.first, 0), clock.lost, qc)
+    removed, change = np.zeros((2, *traces.shape), dtype)
+    energies, removals, each = np.zeros(2), [], QC()
+    for some in np.array_split(
+        members, min(-(-len(members) * (clock.nt + clock.first) // _CHUNK), len(members))
+    ):
+        level = clock.levelled(traces[some].astype(float))
+        removals = removed_by(found.surfaces, level, each)
+        removed[some], change[some] = (clock.recorded(x) for x in _sums(removals, level))
+        energies += [np.square(x, dtype=float).sum() for x in (removed[some], found.face.echoes(level))]
+        if known:
+            checks.check_known(removals, each)
+    for code, text in dict(each.doubts).items():
+        qc.doubt(code, text)
+    if not live.all():
+        qc.note(f"Traces {runs(~live)} are constant or hold NaN, and come back as they were.")
+    share = float(np.sqrt(energies[0] / (energies[1] or 1)))
+    report = _report(found, removals, clock, qc, live, np.zeros(live.shape, bool), share)
+    return CaptureResult(
+        primaries=np.subtract(traces, removed, dtype=dtype).reshape(given.shape),
+        multiples=removed.reshape(given.shape),
+        born=np.subtract(traces, change, out=change, dtype=dtype).reshape(given.shape),
+        delay=_delay(found, clock),
+        report=report,
+        _calibration=found,
+        _setup=setup,
+    )
+
+
+def _sums(removals: list[Removal], level: Array) -> tuple[Array, Array]:
+    zeros = np.zeros(level.shape)
+    return sum((r.multiples for r in removals), zeros), sum((r.change for r in removals), zeros)
+
+
+def _delay(found: Calibration, clock: _Clock) -> float:
+    return float(clock.time(found.delay - clock.lost))
+
+
+@dataclass(frozen=True)
+class _Layers:
+    times: Array
+    reflection: Array
+
+
+def _report(
+    found: Calibration,
+    removals: list[Removal],
+    clock: _Clock,
+    qc: QC,
+    trusted: Array,
+    filled: Array,
+    share: float,
+) -> Report:
+    ring_down, layers = found.face.ring_down, _Layers(np.array([clock.t0]), np.zeros(1))
+    if ring_down.firing:
+        end = seconds(float(clock.time(ring_down.end)))
+        qc.note(f"The ringing ends at {end}. Earlier echoes keep their multiples.")
+    qc.note(
+        f"The pulse is near {1e-6 / (ring_down.period * clock.dt):.2g} MHz and comes "
+        f"{seconds(_delay(found, clock))} late."
+    )
+    if removals:
+        last = removals[-1]
+        layers = _Layers(
+            clock.time(last.start or found.delay) + last.solution.times, last.solution.reflection
+        )
+    until = clock.t0 + clock.dt * (clock.nt - 2 * ring_down.period) * bool(removals)
+    return qc.report(layers, trusted=trusted, filled=filled, change=share, until=until)
+
+
+def _known(like: object, setup: dict[str, float]) -> Calibration | None:
+    if like is None:
+        return None
+    if not isinstance(like, CaptureResult):
+        raise InputError(f"like must be a result of transform_capture, not {type(like).__name__}.")
+    for name, here in setup.items():
+        if not np.isclose(here, there := like._setup[name], rtol=1e-4, atol=0):
+            raise InputError(f"The {name} is {here:g} here but {there:g} in like. They must be the same.")
+    if not like._calibration.surfaces:
+        raise InputError("No multiples were found in like. It must hold the first one of a flat back wall.")
+    return like._calibration
