@@ -17,14 +17,17 @@ from ..pipeline import Settings
 from ..pipeline.cost import samples_in_step
 from ..pipeline.even_samples import EvenSamples
 from ..records.signature.zero_phase import support
+from ..records.taper import ramp
 from ..rom import ROM
+from .migrate import wavelength
 
 # The power of the pulse's spectrum f̂ with which the background is lit. The snapshots of the theory have ½.
 # Backprojection whitens them twice over, so it takes f̂ itself, which keeps noise at the band's edges out.
 _POWER = {"backprojection": 1.0, "internal-wave": 0.5}
 _WEAK = 1e-3  # Of the peak of f̂ or of its pulse. What lies below is not raised by the root, or is cut.
 _LINEAR = 1e-2  # A factor on Born data at which a ROM is linear in them.
-_UNLIT = 1e-2  # Of the typical energy of the background's waves. Where they have less, the image fades.
+_UNLIT = 0.2  # Of the typical energy of the background's waves. Where they have less, the image fades.
+_DARK = 1e-4  # Of that energy, or of the greatest. With less, a node has not been reached.
 _MATRICES = 7  # Of order mn, held at once.
 
 
@@ -111,8 +114,10 @@ def rom_image(
     snapshots /= abs(snapshots).max()
     if method == "backprojection":
         return _backprojection(snapshots, rom, reference).reshape(background.shape)
-    energy = _internal_energy(snapshots, rom, reference).reshape(background.shape)
-    return np.gradient(energy, background.spacing[-1], axis=-1)
+    energy, light = (x.reshape(background.shape) for x in _internal_energy(snapshots, rom, reference))
+    if survey.surface != "absorbing":  # The energy ends at a surface, which is no reflector to be imaged.
+        light *= ramp(4 * background.axes[-1] / wavelength(background, survey) - 1)
+    return light * np.gradient(energy, background.spacing[-1], axis=-1)
 
 
 def _check_job(background: Model, survey: Survey, options: dict[str, Any]) -> None:
@@ -162,13 +167,13 @@ def _backprojection(snapshots: Array, rom: ROM, reference: ROM) -> Array:
     return _quadratic_form(inverse @ (rom.propagator - reference.propagator) @ inverse.T, snapshots)
 
 
-def _internal_energy(snapshots: Array, rom: ROM, reference: ROM) -> Array:
-    """The energy of the internal wave at each node over that in the background, less one."""
+def _internal_energy(snapshots: Array, rom: ROM, reference: ROM) -> tuple[Array, Array]:
+    """The internal wave's energy at each node over the background's, and from 0 to 1 how well it is lit."""
     mixture = np.linalg.solve(reference.snapshots()[0], rom.snapshots()[0])
     known = np.einsum("ij,ij->j", snapshots, snapshots, dtype=float)
-    typical = np.median(known[known > _UNLIT**2 * known.max()])
+    typical = np.median(known[known > _DARK * known.max()])
     change = _quadratic_form(mixture @ mixture.T - np.eye(len(mixture)), snapshots)
-    return change / (known + _UNLIT * typical)
+    return 1 + change / (known + _DARK * typical), known**2 / (known**2 + (_UNLIT * typical) ** 2)
 
 
 def _quadratic_form(matrix: Array, columns: Array) -> Array:
