@@ -102,7 +102,7 @@ def rom_image(
     _check_job(background, survey, options)
     dtb, record = DataToBorn.from_model(background, survey, **options), real_array(data, "data")
     if survey.surface == "absorbing":
-        samples = _born_samples(dtb, record.astype(float), settings, options.get("direct", "present"))
+        samples = _born_samples(dtb, record.astype(float), settings)
     else:
         samples = dtb._even_samples(record, settings)
     loading = samples.least_loading()
@@ -142,12 +142,15 @@ def _check_job(background: Model, survey: Survey, options: dict[str, Any]) -> No
     )
 
 
-def _born_samples(dtb: DataToBorn, record: Array, settings: Settings | None, direct: str) -> EvenSamples:
+def _born_samples(dtb: DataToBorn, record: Array, settings: Settings | None) -> EvenSamples:
     """Those of a medium that scatters weakly, and so once, where the true one does."""
     result = dtb.transform(record, settings)
-    weak = _LINEAR * result.born + (0 if direct == "subtracted" else result.reference)
-    loading = None if settings is None else settings.loading
-    return dtb._even_samples(weak, replace(result.settings, noise=0.0, loading=loading))
+    samples = dtb._even_samples(record, replace(result.settings, loading=(settings or Settings()).loading))
+    direct = samples.matrix.reference.reference.direct
+    energy, fitted = np.vecdot(direct, direct), np.vecdot(direct, result.reference)
+    born = result.born * np.divide(energy, fitted, out=np.zeros_like(energy), where=fitted != 0)[..., None]
+    weak = _LINEAR * samples.matrix.rom.folding.fold(born, len(samples.reference))
+    return replace(samples, data=samples.reference + weak)
 
 
 def _lighting(samples: EvenSamples, survey: Survey, power: float) -> Survey:
