@@ -33,6 +33,7 @@ from .marine.long_cable import LongCable
 from .marine.streamer import Streamer
 from .section import Section
 from .stations import Stations, find_stations
+from .wells import in_wells
 
 _ALONE = "with layered=True each gather goes alone"
 _NOT_A_LINE = "Sub-arrays need sensors along one line, and these are not. Leave subarray out."
@@ -47,6 +48,7 @@ def acquisition_for(reference: Array, setup: Setup, subarray: int | None = None)
             f"The reference has {ns} sources and {nr} receivers. Unless every sensor fires and records, give "
             f"their positions as sensors and receivers.{hint}"
         )
+    _refuse_wells(setup)
     water = cache(partial(RecordedWater, reference, setup))
     if _needs_filling(setup, ns):
         return _cheaper(Streamer(water(), subarray), water, subarray)
@@ -65,6 +67,7 @@ def acquisition_from_model(
 ) -> AnyAcquisition:
     """The acquisition about a reference that is modelled in `background`."""
     ns, _, nt = survey.shape
+    _refuse_wells(setup)
     _check_units(background, survey, setup)
     if survey.wav is None and survey.ndim == background.ndim == 2:
         _refuse_subarray(subarray, "with no wavelet it goes in stretches that serve every offset")
@@ -85,6 +88,7 @@ def acquisition_from_model(
 def cost_from_model(background: Model, survey: Survey, setup: Setup, subarray: int | None = None) -> Cost:
     """The cost of that acquisition, without the wait while one array models its reference."""
     ns, _, nt = survey.shape
+    _refuse_wells(setup)
     if survey.wav is not None and not _needs_filling(setup, ns) and _is_one_array(setup, ns, subarray):
         _check_fits(ns, nt, step := samples_in_step(survey.wav))
         return array_cost(ns, nt, step)
@@ -98,6 +102,7 @@ def cost_from_model(background: Model, survey: Survey, setup: Setup, subarray: i
 def gathers_for(reference: Array, setup: Setup, subarray: int | None = None) -> AnyAcquisition:
     """Gathers that each go alone, in water whose velocity is read from the user's `reference`."""
     _refuse_subarray(subarray, _ALONE)
+    _refuse_wells(setup)
     return Gathers(None, setup, reference.shape[-1], reference)
 
 
@@ -106,6 +111,7 @@ def gathers_from_model(
 ) -> AnyAcquisition:
     """The same in the water of `background`. What lies below the sensors plays no part."""
     _refuse_subarray(subarray, _ALONE)
+    _refuse_wells(setup)
     _check_units(background, survey, setup)
     return Gathers(velocity_at(background, survey.sensors[-background.ndim :]), setup, survey.nt)
 
@@ -114,6 +120,15 @@ def _check_units(background: Model, survey: Survey, setup: Setup) -> None:
     if isinstance(background, Model) and background.ndim <= survey.ndim:
         velocity = velocity_at(background, survey.sensors[-background.ndim :])
         check_units(survey, velocity, setup.direct == "present")
+
+
+def _refuse_wells(setup: Setup) -> None:
+    """A well may hold one array or one regular line, which sees reflections as any other does."""
+    if setup.sensors is None or setup.receivers is None or _is_full(setup):
+        return
+    reason = in_wells(setup.sensors, setup.receivers)
+    if reason and find_stations(setup.sensors, setup.receivers) is None:
+        raise InputError(reason)
 
 
 def _refuse_subarray(subarray: int | None, reason: str) -> None:
