@@ -40,6 +40,14 @@ def matched(traces: Array, predicted: Array, period: float) -> Array:
     return scale * _never_louder(record.real, fit.real, windows).astype(float)
 
 
+def share_left(traces: Array, predicted: Array, taken: Array) -> float:
+    """The typical amplitude that remains of `traces` once `taken` is gone, where `predicted` is strongest."""
+    before, strength, after = (abs(analytic(x)) for x in (traces, predicted, traces - taken))
+    strength *= np.arange(traces.shape[-1])
+    strongest = (strength >= np.quantile(strength, 0.97)) & (before > 0)
+    return float(np.median(after[strongest] / before[strongest])) if strongest.any() else 1.0
+
+
 def _tilted(traces: Array, period: float) -> Array:
     """The traces times their frequency's distance from the middle one, which can delay or sharpen them."""
     nt = traces.shape[-1]

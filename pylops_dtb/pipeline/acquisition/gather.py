@@ -9,23 +9,30 @@ from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
-from scipy.fft import irfft, rfft, rfftfreq
-from scipy.ndimage import median_filter
 from scipy.stats import theilslopes
 
 from ...core.checks import MIRROR, Array
 from ...core.errors import InputError
-from ...records.adaptive import matched
+from ...records.adaptive import matched, share_left
 from ...records.editing import dead_traces
 from ...records.filters import impulse_response
-from ...records.interpolation.offsets import at_offsets, near_offsets
-from ...records.marine.first_arrivals import NEAREST, SeaFloor, direct_arrival, find_sea_floor
+from ...records.interpolation.offsets import at_offsets, completed, distinct, folded
+from ...records.marine.first_arrivals import (
+    NEAREST,
+    SeaFloor,
+    direct_arrival,
+    drowned,
+    find_sea_floor,
+    fitted_gain,
+)
+from ...records.marine.ghosted_direct import ghosted_direct
 from ...records.marine.processing import is_flattened, is_gained
 from ...records.marine.water import direct_wave
 from ...records.neighbours import arrival_times
 from ...records.plane_waves import PlaneWaves
 from ...records.reference import convolved
 from ...records.resampling import Band, Clock
+from ...records.signature.clocks import inverse_wavelet, wavelet_of
 from ...records.signature.inverse import InverseSignature
 from ...records.taper import ramp
 from ..cost import Cost, machine_speed
@@ -41,27 +48,30 @@ from .base import TiledAcquisition
 FEWEST_OFFSETS = 12  # Fewer fill no near offsets and stack into no plane waves.
 _FITTED = 16  # Traces on which the signature is judged, over as many wavelengths or twice the water's depth.
 _TAIL, _LATEST = 12, 8  # Periods: for the bubble's pulses after the signature's peak, and for its delay.
-_NORM = 0.6  # With 1, the filter ate a primary that lay 7 ms before the first multiple.
-_FITS = 0.1  # A modelled direct wave that misses by less than this share tells the wavelet's scale.
-_WILD = 4.0  # A channel that is this many times louder than its neighbours predicts nothing.
+_NORM = 0.6  # With 1, the filter ate a primary that lay just before the first multiple.
+_EXACT, _ROUGH = 0.1, 0.3  # Misfits up to which a modelled direct wave is subtracted, and tells the scale.
+_POOR = 0.4  # What is left of the strongest multiples. Measured gathers left 0.24, and 2° of dip 0.5 or more.
+_WIDEST_GAP = 1.5  # The first offset over twice the water's depth: 56°. At 55°, under 7 dB went near it.
 _UNHARMED = "So it comes back with nothing taken out."
 
 
-@dataclass(frozen=True, eq=False)
+@dataclass(frozen=True, eq=False, kw_only=True)
 class Echoes:
-    """What the plane waves are made of. All but `clock` is on that clock.
+    """What the plane waves are made of, on the coarse `clock`.
 
-    `traces` are the live `channels` in their order along the spread, at `offsets` and over `scale`. `gain` is
-    the record over the given wavelet's, if the direct wave or the user has told it.
+    `traces` are the live `channels` in their order along the spread, at `offsets` and over `scale`. Those
+    that are `clear` of the direct wave's tail predict the multiples. `gain` is the record over the given
+    wavelet's, if that is known.
     """
 
     clock: Clock
     period: float
+    floor: SeaFloor
     scale: float
     channels: Array
     offsets: Array
     traces: Array
-    floor: SeaFloor
+    clear: Array
     gain: float | None
 
 
@@ -80,43 +90,45 @@ class Gathers(TiledAcquisition[Scattered]):
     """The gathers of a record with `nt` samples, in water of this `velocity` or that of the `reference`."""
 
     def __init__(self, velocity: float | None, setup: Setup, nt: int, reference: Array | None = None) -> None:
-        self._setup, self._mirror, self._reference = setup, MIRROR[setup.surface], reference
+        self._setup, self._reference = setup, reference
         self._offsets, self._depths = _spreads(setup)
+        self.shape, self.tiling = (*self._offsets.shape, nt), Blocks(*self._offsets.shape)
         self._velocity = velocity or _velocity_of(reference, self._offsets, setup.dt)
-        self.shape = (*self._offsets.shape, nt)
-        self.tiling = Blocks(*self._offsets.shape)
-        self._point, self._lead = setup.spreading == "point", round(setup.t0 / setup.dt)
-        self._filter = None if setup.preprocess is None else impulse_response(setup.preprocess, self.shape)
+        self._sample = self._velocity * setup.dt  # The metres that sound goes in one sample of the record.
+        self._mirror, self._point = MIRROR[setup.surface], setup.spreading == "point"
+        # The traces are shifted by `lead` to start at the shot. The wavelet then starts at sample `delay`.
+        self._lead = round(setup.t0 / setup.dt)
+        self._wav, self._delay = setup.wav, setup.delay + self._lead
         if not -nt < self._lead < 4 * nt:
             raise InputError(f"The record starts at t0 = {setup.t0:g} s, far from the shot. Times are in s.")
+        self._filter = None if setup.preprocess is None else impulse_response(setup.preprocess, self.shape)
+        if self._filter is not None and self._wav is not None:
+            self._wav, self._delay = (
+                np.convolve(self._wav, self._filter),
+                self._delay - len(self._filter) // 2,
+            )
 
     def inputs(self) -> dict[str, Any]:
-        return {
-            "layered": self._velocity,
-            "reference": self._reference,
-            "setup": replace(self._setup, preprocess=self._filter),
-        }
+        setup = replace(self._setup, preprocess=self._filter)
+        return {"layered": self._velocity, "reference": self._reference, "setup": setup}
 
     def cost(self) -> Cost:
-        nt, reach = self.shape[-1], abs(self._offsets).max() / (self._velocity * self._setup.dt)
-        size = nt * (nt + min(reach, nt))
-        return Cost(self.shape[0] * 2e4 * size / machine_speed(), 2e7 + 100.0 * size, self.shape[0])
+        nt = self.shape[-1] + self._lead
+        size = nt * (nt + min(abs(self._offsets).max() / self._sample, nt))
+        return Cost(self.shape[0] * 1.5e4 * size / machine_speed(), 2e7 + 100.0 * size, self.shape[0])
 
     def remove_direct_wave(self, tile: Tile, data: Array, settings: Settings, qc: QC) -> Scattered:
         shot, record = int(tile.start), tile.take(data).astype(float)
-        dead = dead_traces(record)
-        record[dead] = 0
-        if self._filter is not None:
-            record = convolved(record, self._filter)
+        record[dead := dead_traces(record)] = 0
         if dead.any():
             qc.note(f"Channels {runs(dead)} are dead or missing, and stay zero.")
-        whole = Scattered(shot, record, np.zeros(record.shape), settings)
-        # Whatever lies beyond the direct wave's reach within the record holds no multiple.
-        offsets, nt = abs(self._offsets[shot]) / self._sample(), self.shape[-1] + self._lead
+        whole = Scattered(shot, self._filtered(record), np.zeros(record.shape), settings)
+        # Channels that the direct wave is far from reaching within the record hold no multiple.
+        offsets, nt = abs(self._offsets[shot]) / self._sample, self.shape[-1] + self._lead
         channels = np.flatnonzero(~dead & (offsets < 1.5 * nt))
         channels = channels[np.argsort(offsets[channels], kind="stable")]
-        offsets, traces = offsets[channels], _shifted(record[channels], self._lead)
-        if (count := len(_distinct(offsets))) < FEWEST_OFFSETS:
+        offsets, traces = offsets[channels], _shifted(whole.record[channels], self._lead)
+        if (count := len(distinct(offsets))) < FEWEST_OFFSETS:
             qc.doubt(
                 "few-offsets",
                 f"The gather has {count} live offsets within the record's reach, and plane waves need "
@@ -127,49 +139,63 @@ class Gathers(TiledAcquisition[Scattered]):
         if (floor := find_sea_floor(traces, offsets, band)) is None:
             qc.doubt("no-multiples", f"No echo stands out of the noise on the nearest traces. {_UNHARMED}")
             return whole
-        if is_flattened(traces, offsets, floor, band.period):
-            qc.doubt(
-                "moveout-corrected",
-                f"The first echo is flat, so the moveout has been corrected (NMO). {_UNHARMED} Undo "
-                "the NMO, and any gain, first.",
-            )
-            return whole
         direct, gain = self._direct_wave(shot, channels, traces, floor, band)
+        clear = ~drowned(traces, offsets, floor) | (gain is not None)
+        if self._is_processed(traces[clear], direct[clear], offsets[clear], floor, band, qc):
+            return whole
         whole.direct[channels] = _shifted(direct, -self._lead)
         clock, order = Clock.holding(band, nt), np.argsort(self._offsets[shot, channels], kind="stable")
-        echoes = clock.down(band.passed(traces - direct))
-        scale, rate = float(abs(echoes).max()) or 1.0, clock.rate
-        floor = SeaFloor(rate * floor.time, rate * floor.delay)
-        if is_gained(echoes, rate * offsets, floor, rate * band.period):
-            qc.doubt(
-                "gained",
-                f"The echoes do not fade with time, so a gain or AGC has been applied. {_UNHARMED} Undo the "
-                "gain first.",
-            )
-            return whole
-        gain = gain if settings.gain is None else float(np.median(settings.gain))
-        parts = channels[order], rate * offsets[order], echoes[order] / scale
-        return replace(whole, echoes=Echoes(clock, rate * band.period, scale, *parts, floor, gain))
+        coarse = clock.down(band.passed(traces - direct))
+        scale = float(abs(coarse[clear]).max()) or 1.0
+        echoes = Echoes(
+            clock=clock,
+            period=clock.rate * band.period,
+            floor=SeaFloor(clock.rate * floor.time, clock.rate * floor.delay),
+            scale=scale,
+            channels=channels[order],
+            offsets=clock.rate * offsets[order],
+            traces=coarse[order] / scale,
+            clear=clear[order],
+            gain=gain if settings.gain is None else float(np.median(settings.gain)),
+        )
+        return replace(whole, echoes=echoes)
 
     def _direct_wave(
         self, shot: int, channels: Array, traces: Array, floor: SeaFloor, band: Band
     ) -> tuple[Array, float | None]:
-        """The direct wave, and the given wavelet's gain if that explains it."""
-        setup, offsets = self._setup, abs(self._offsets[shot, channels]) / self._sample()
+        """The direct wave, and the given wavelet's gain if that tells it."""
+        setup, offsets = self._setup, abs(self._offsets[shot, channels]) / self._sample
         if setup.direct == "subtracted":
             return np.zeros(traces.shape), None
-        if (wav := self._wav()) is not None and setup.direct == "present":
-            depths, nt = self._depths[:, shot, channels] / self._sample(), traces.shape[-1]
+        depths, models, gain = self._depths[:, shot, channels] / self._sample, [], None
+        if self._reference is not None:
+            own = np.nan_to_num(np.asarray(self._reference[shot, channels], float))
+            models.append(_shifted(self._filtered(own), self._lead))
+        if self._wav is not None:
             ends = np.array([0 * offsets, depths[0]]), np.array([offsets, depths[1]])
-            model = direct_wave(*ends, wav, self._wav_delay(), nt, setup.surface, self._point) / self._unit()
-            early = np.arange(nt) < floor.onset(offsets[:NEAREST])
-            ours, theirs = (band.passed(x[:NEAREST]) * early for x in (model, traces))
-            powers = (ours**2).sum(axis=1)
-            if powers.all():
-                gain = float(np.median((ours * theirs).sum(axis=1) / powers))
-                if np.median(((theirs - gain * ours) ** 2).sum(axis=1) / powers) < (_FITS * gain) ** 2:
-                    return gain * model, gain
-        return direct_arrival(traces, offsets, floor, band.period), None
+            water = direct_wave(*ends, self._wav, self._delay, traces.shape[-1], setup.surface, self._point)
+            models.append(water / self._unit(1.0))
+        fits = [fitted_gain(traces, model, offsets, floor, band) for model in models]
+        if self._wav is not None and fits[-1][1] < _ROUGH:
+            gain = fits[-1][0]
+        for model, (factor, misfit) in zip(models, fits, strict=True):
+            if misfit < _EXACT:
+                return factor * model, gain
+        direct = ghosted_direct(traces, offsets, depths, floor, band.period, self._mirror, self._point)
+        return direct + direct_arrival(traces - direct, offsets, floor, band.period), gain
+
+    def _is_processed(
+        self, traces: Array, direct: Array, offsets: Array, floor: SeaFloor, band: Band, qc: QC
+    ) -> bool:
+        if is_flattened(traces, offsets, floor, band.period):
+            cause = "The first echo is flat, so the moveout has been corrected (NMO)."
+            qc.doubt("moveout-corrected", f"{cause} {_UNHARMED} Undo the NMO, and any gain, first.")
+            return True
+        if is_gained(band.passed(traces), band.passed(direct), offsets, floor, band.period, self._point):
+            cause = "The waves do not fade as they spread, so a gain or AGC has been applied."
+            qc.doubt("gained", f"{cause} {_UNHARMED} Undo the gain first.")
+            return True
+        return False
 
     def to_matrix(self, scattered: Scattered, qc: QC) -> Matrix:
         nothing, echoes = InverseSignature(np.zeros(1)), scattered.echoes
@@ -177,34 +203,42 @@ class Gathers(TiledAcquisition[Scattered]):
         if echoes is None:
             return idle
         floor, period, nt = echoes.floor, echoes.period, echoes.traces.shape[-1]
-        dt, times = self._setup.dt / echoes.clock.rate, np.arange(nt)
-        offsets, traces = _folded(echoes.offsets, echoes.traces)
-        near = np.flatnonzero(offsets <= offsets[0] + max(floor.time, _FITTED * period))
-        fitted = offsets[np.unique(np.linspace(0, near[-1], _FITTED).round().astype(int))]
+        dt, times, guess = self._setup.dt / echoes.clock.rate, np.arange(nt), self._guess(echoes)
+        offsets, traces = folded(echoes.offsets[echoes.clear], echoes.traces[echoes.clear])
+        reach = min(offsets[0] + max(floor.time, _FITTED * period), offsets[-1] - 3 * period)
+        last = max(int(np.searchsorted(offsets, reach)), len(offsets) // 3)
+        fitted = offsets[np.unique(np.linspace(0, last, _FITTED).round().astype(int))]
         weights = times / nt * (times > floor.onset(fitted, 2)) * ramp((nt - times) / period - 3)
-        guess = self._inverse_wavelet(echoes)
         heard = self._mirror and np.count_nonzero(weights[0]) > 6 * period
-        if not heard and (guess is None or (self._mirror and echoes.gain is None)):
-            cause = "With no surface there are no surface multiples"
+        if not heard and (guess is None or (echoes.gain is None and self._setup.direct == "present")):
+            cause = "Under an absorbing top there are no surface multiples"
             if self._mirror:
                 first = seconds(dt * (floor.onset(fitted, 2)[0, 0] + 4 * period))
                 cause = f"The record ends too early for the first multiple, due at about {first},"
-            qc.doubt("no-multiples", f"{cause} to tell the signature. {_UNHARMED}")
+            cure = "A wavelet that explains the direct wave would let the internal multiples go."
+            qc.doubt("no-multiples", f"{cause} to tell the signature. {_UNHARMED} {cure}")
             return idle
         qc.note(f"The sea floor's echo sets in at about {seconds(dt * (floor.time + floor.delay + period))}.")
+        if offsets[0] > _WIDEST_GAP * (floor.time + period / 2):
+            qc.doubt(
+                "wide-gap",
+                f"The first offset, {offsets[0] * self._velocity * dt:.0f} m, is over three times the water's "
+                "depth. The near offsets that predict the multiples are a guess, so some multiples remain.",
+            )
         waves = PlaneWaves(offsets[-1], nt, self._point)
+        fading = ramp((offsets[-1] - waves.offsets[:, None]) / (2 * period)) * ramp((nt - times) / period)
+        regular = at_offsets(*completed(traces, offsets, floor.time, period, self._point), waves.offsets)
         depths = np.median(self._depths[:, scattered.shot, echoes.channels], axis=1) / (self._velocity * dt)
+        advance = floor.delay + min(_LATEST * period, floor.time / 2 + 3 * period)
         return PlaneWaveMatrix(
-            records=waves.forward(self._regular(traces, offsets, waves, echoes)),
+            records=waves.forward(regular * fading),
             dt=dt,
             period=period,
             settings=scattered.settings,
             signature=None if heard else guess,
+            lags=np.arange(-int(_TAIL * period), int(advance)),
             guess=guess,
             norm=_NORM,
-            lags=np.arange(
-                -int(_TAIL * period), int(floor.delay + min(_LATEST * period, floor.time / 2 + 3 * period))
-            ),
             reflects=bool(self._mirror),
             waves=waves,
             depths=(depths[0], depths[1]),
@@ -214,47 +248,21 @@ class Gathers(TiledAcquisition[Scattered]):
             weights=weights,
         )
 
-    def _regular(self, traces: Array, offsets: Array, waves: PlaneWaves, echoes: Echoes) -> Array:
-        """The gather at the offsets of `waves`, from zero on. It fades out at its far and late ends."""
-        spacing, nt = float(np.median(np.diff(offsets))), traces.shape[-1]
-        gap = np.arange(offsets[0] - spacing, -0.01 * spacing, -spacing)[::-1]
-        if len(gap):
-            filled = near_offsets(traces, offsets, gap, echoes.floor.time, echoes.period, self._point)
-            traces, offsets = np.r_[filled, traces], np.r_[gap, offsets]
-        fading = ramp((offsets[-1] - waves.offsets[:, None]) / (2 * echoes.period))
-        return (
-            at_offsets(traces, offsets, waves.offsets) * fading * ramp((nt - np.arange(nt)) / echoes.period)
-        )
-
     def to_traces(self, scattered: Scattered, solution: Solution, qc: QC) -> Result:
-        matrix, echoes, nt = solution.matrix, scattered.echoes, self.shape[-1]
+        matrix, echoes, setup, nt = solution.matrix, scattered.echoes, self._setup, self.shape[-1]
         recorded, signature = scattered.record - scattered.direct, None
-        multiples, change = np.zeros((2, *recorded.shape))
+        multiples, change = found = np.zeros((2, *recorded.shape))
         assert matrix.signature is not None
         if isinstance(matrix, PlaneWaveMatrix) and echoes is not None and matrix.signature.taps.any():
-            assert solution.internal is not None
-            times, synthesis = np.arange(matrix.waves.nt), matrix.waves.synthesis(echoes.offsets)
-            until = np.inf if (duration := scattered.settings.duration) is None else duration / matrix.dt
-
-            def at_channels(spectra: Array, bounces: int) -> Array:
-                onset = echoes.floor.onset(echoes.offsets / 3, bounces)  # Head waves come this early.
-                window = ramp((times - onset) / echoes.period + 1) * ramp((until - times) / echoes.period + 1)
-                return matrix.waves.traces(spectra, synthesis)[:, : len(times)] * window
-
-            surface = matched(echoes.traces, at_channels(matrix.records - solution.once, 2), echoes.period)
-            internal = matched(echoes.traces - surface, at_channels(solution.internal, 1), echoes.period)
-            found = surface + internal, at_channels(solution.born - solution.once, 1) - surface
-            for out, traces in zip((multiples, change), found, strict=True):
-                out[echoes.channels] = echoes.scale * _shifted(
-                    echoes.clock.up(traces, nt + self._lead), -self._lead
-                )
+            fine = echoes.clock.up(_at_channels(matrix, solution, echoes, qc), nt + self._lead)
+            found[:, echoes.channels] = echoes.scale * _shifted(fine, -self._lead)
             signature = self._signature(matrix, echoes)
         report = qc.report(
             solution,
             trusted=np.full(len(recorded), not qc.doubts),
             filled=np.zeros(len(recorded), bool),
             change=(change, recorded),
-            until=min(self._setup.t0 + (nt - 1) * self._setup.dt, scattered.settings.duration or np.inf),
+            until=min(setup.t0 + (nt - 1) * setup.dt, scattered.settings.duration or np.inf),
             signature=signature,
         )
         return Result(
@@ -266,57 +274,62 @@ class Gathers(TiledAcquisition[Scattered]):
             report=report,
         )
 
-    def _inverse_wavelet(self, echoes: Echoes) -> InverseSignature | None:
+    def _guess(self, echoes: Echoes) -> InverseSignature | None:
         """The filter a that the given wavelet implies."""
-        if (wav := self._wav()) is None:
+        if self._wav is None:
             return None
-        clock = echoes.clock
-        wav, frequencies = wav[: clock.fine], rfftfreq(clock.fine)[: clock.coarse // 2 + 1]
-        spectrum = rfft(wav, clock.fine)[: len(frequencies)] * np.exp(
-            -2j * np.pi * frequencies * self._wav_delay()
+        wav = (
+            self._wav
+            * (self._mirror or 1)
+            * (echoes.gain or 1)
+            / (self._unit(echoes.clock.rate) * echoes.scale)
         )
-        spectrum *= (echoes.gain or 1.0) * clock.rate / (self._unit(clock.rate) * echoes.scale)
-        inverse = irfft(
-            spectrum.conj() / (abs(spectrum) ** 2 + 1e-4 * abs(spectrum).max() ** 2), clock.coarse
-        )
-        peak, half = round(clock.rate * (np.argmax(abs(wav)) + self._wav_delay())), int(_TAIL * echoes.period)
-        lags = peak + np.arange(-half, half + 1)
-        taps = inverse[-lags % clock.coarse] * ramp(3 - 3 * abs(lags - peak) / half)
-        return InverseSignature((self._mirror or 1) * taps, lags)
+        return inverse_wavelet(wav, self._delay, echoes.clock, int(_TAIL * echoes.period))
 
     def _signature(self, matrix: PlaneWaveMatrix, echoes: Echoes) -> Array:
         """The wavelet that the matrix was calibrated with, in the record's units and on its clock."""
-        found, guess, clock, setup = matrix.signature, matrix.guess, echoes.clock, self._setup
+        found, guess, rate, setup = matrix.signature, matrix.guess, echoes.clock.rate, self._setup
         assert found is not None
-        if guess is not None and np.array_equal(found.lags, guess.lags):
-            return (echoes.gain or 1.0) * (guess.taps @ guess.taps) / (found.taps @ guess.taps) * self._wav()
-        count = setup.wavcenter + int((found.lags.max() + _TAIL * echoes.period) / clock.rate)
-        spectrum, size = matrix.wavelet(), matrix.waves.size
-        cycles = np.outer(
-            clock.rate * (np.arange(count) + self._wav_delay()), np.arange(len(spectrum)) / size
-        )
-        wav = 2 * (np.exp(2j * np.pi * cycles) @ spectrum).real / size
-        return wav * ramp(4 - 4 * np.arange(count) / count) * self._unit(clock.rate) * echoes.scale
+        if guess is not None and self._wav is not None and np.array_equal(found.lags, guess.lags):
+            gain = (echoes.gain or 1.0) * (guess.taps @ guess.taps) / (found.taps @ guess.taps)
+            return gain * self._wav[round(setup.delay + self._lead - self._delay) :]
+        count = setup.wavcenter + int((found.lags.max() + _TAIL * echoes.period) / rate)
+        times = rate * (np.arange(count) + setup.delay + self._lead)
+        return wavelet_of(matrix.wavelet(), matrix.waves.size, times) * self._unit(rate) * echoes.scale
 
-    def _wav(self) -> Array | None:
-        wav = self._setup.wav
-        return (
-            wav
-            if wav is None or self._filter is None
-            else convolved(np.pad(wav, (0, len(self._filter) // 2)), self._filter)
-        )
+    def _filtered(self, traces: Array) -> Array:
+        return traces if self._filter is None else convolved(traces, self._filter)
 
-    def _wav_delay(self) -> float:
-        """The sample at which the wavelet starts, on traces that have been shifted to start at the shot."""
-        return self._setup.delay + self._lead
-
-    def _sample(self) -> float:
-        """The metres that sound goes in one sample of the record."""
-        return self._velocity * self._setup.dt
-
-    def _unit(self, rate: float = 1.0) -> float:
+    def _unit(self, rate: float) -> float:
         """The wavelet in SI units over that in samples of a clock with this `rate`, for the same waves."""
-        return self._velocity**2 * (self._sample() / rate if self._point else 1)
+        return self._velocity**2 * (self._sample / rate if self._point else 1)
+
+
+def _at_channels(matrix: PlaneWaveMatrix, solution: Solution, echoes: Echoes, qc: QC) -> Array:
+    """The multiples in the echoes' traces, and what turns those into Born data."""
+    assert solution.internal is not None
+    times, synthesis = np.arange(matrix.waves.nt), matrix.waves.synthesis(echoes.offsets)
+    until = ramp(((matrix.settings.duration or np.inf) / matrix.dt - times) / echoes.period + 1)
+
+    def traces(spectra: Array, bounces: int) -> Array:
+        onset = echoes.floor.onset(echoes.offsets / 3, bounces)  # Head waves in salt come this early.
+        return matrix.waves.traces(spectra, synthesis)[:, : len(times)] * ramp(
+            (times - onset) / echoes.period + 1
+        )
+
+    predicted = traces(matrix.records - solution.once, 2)
+    surface = matched(echoes.traces, predicted, echoes.period)
+    internal = matched(echoes.traces - surface, traces(solution.internal, 1), echoes.period)
+    near = (echoes.offsets >= matrix.offsets[0]) & (echoes.offsets <= matrix.offsets[-1])
+    judged = matrix.reflects and matrix.signature is not matrix.guess
+    if judged and (left := share_left(echoes.traces[near], predicted[near], surface[near])) > _POOR:
+        qc.doubt(
+            "poor-prediction",
+            f"Where the multiples are predicted, {left:.0%} of the record's amplitude remains. The layers may "
+            "dip, which midpoint gathers bear better than shot gathers. Or the channels are too far apart, the "
+            "record is noisy, or a gain has been applied.",
+        )
+    return until * np.array([surface + internal, traces(solution.born - solution.once, 1) - surface])
 
 
 def _spreads(setup: Setup) -> tuple[Array, Array]:
@@ -355,26 +368,4 @@ def _velocity_of(reference: Array | None, offsets: Array, dt: float) -> float:
 
 def _shifted(traces: Array, samples: int) -> Array:
     """The traces with so many zeros put before them, or with so many taken off their start."""
-    return np.pad(traces, ((0, 0), (samples, 0))) if samples >= 0 else traces[:, -samples:]
-
-
-def _distinct(offsets: Array) -> Array:
-    """Where each run of rising `offsets` starts that are as good as equal."""
-    if len(offsets) < 2:
-        return np.arange(len(offsets))
-    steps = np.diff(offsets)
-    return np.flatnonzero(np.r_[True, steps > 0.3 * np.quantile(steps, 0.75)])
-
-
-def _folded(offsets: Array, traces: Array) -> tuple[Array, Array]:
-    """One trace for each offset, rising. Equal offsets are averaged, and wild channels left out."""
-    levels = traces.std(axis=1)
-    tame = np.flatnonzero(
-        levels <= _WILD * np.maximum(median_filter(levels, 7, mode="mirror"), np.median(levels))
-    )
-    order = tame[np.argsort(offsets[tame], kind="stable")]
-    starts = _distinct(offsets[order])
-    counts = np.diff(np.r_[starts, len(order)])
-    return np.add.reduceat(offsets[order], starts) / counts, np.add.reduceat(traces[order], starts) / counts[
-        :, None
-    ]
+    return np.pad(traces, [(0, 0)] * (traces.ndim - 1) + [(max(samples, 0), 0)])[..., max(-samples, 0) :]

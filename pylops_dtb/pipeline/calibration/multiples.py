@@ -18,14 +18,17 @@ from ..qc.report import QC
 from ..solver.matrix import Matrix
 
 _QUIET = 0.05  # Of the record's RMS. Below this, the misfit is that of least squares.
-_DAMPING = 1e-4  # Of the normal matrix's diagonal. It keeps the filter small outside the band.
+_DAMPING = 3e-6  # Of the normal matrix's diagonal. It keeps the filter small outside the band.
 _ROUNDS = 8
 _SETTLED = 2e-3  # The share of the misfit below which a round's gain ends the fit.
-_AHEAD = 2.0  # Periods by which the filter may reach past its main tap. Further on it would find primaries.
+_AHEAD = 2.5  # Periods by which the filter may reach past its main tap. Further on it would find primaries.
+_SHORT = 1.0  # Periods either side of the main tap, in the first filter.
 # Periods after which the filter's tail is held down. Left free, it rang at the band's ends and cost a line
 # 6 dB. From 0.1 to 1, an air gun's bubble is fitted equally well.
 _TAIL = 0.5
-_TOLD = 0.06  # The share of the misfit that the multiples must explain.
+# The share of the misfit that the multiples must explain. In nine gathers with none, a filter explained up to
+# 0.06 by chance. In thirty with some, it explained from 0.18 to 0.9.
+_TOLD = 0.08
 _BETTER = 1.25  # A freer filter must explain this many times as much, since it also fits a little by chance.
 
 
@@ -41,7 +44,7 @@ class _Fit:
 
 def signature_from_multiples(matrix: Matrix, qc: QC) -> InverseSignature:
     """The filter a with free taps at the matrix's lags."""
-    return _Misfit(matrix).fitted(matrix.lags, np.eye(len(matrix.lags))).signature
+    return _Misfit(matrix).fitted(matrix.lags).signature
 
 
 def checked_signature(matrix: Matrix, qc: QC) -> InverseSignature:
@@ -52,17 +55,22 @@ def checked_signature(matrix: Matrix, qc: QC) -> InverseSignature:
     misfit, guess = _Misfit(matrix.fitted_part()), matrix.guess
     fits = []
     if guess is not None:
-        fits += [misfit.at(guess), misfit.fitted(guess.lags, guess.taps[:, None])]
-    lags = misfit.likely_lags()
-    behind = np.maximum((lags[-1] - lags) / matrix.period - 2 * _AHEAD, 0)
-    fits.append(misfit.fitted(lags, np.diag(1 / np.hypot(1, behind / _TAIL))))
+        scaled = misfit.fitted(guess.lags, guess.taps[:, None])
+        # A filter that is far too strong takes everything away, so its low misfit would mean nothing.
+        plausible = 2 * scaled.signature.taps @ guess.taps > guess.taps @ guess.taps
+        fits += [misfit.at(guess) if plausible else misfit.raw, scaled]
+    # A long filter that starts from nothing can lock on to a primary, so a short one leads the way.
+    ahead = (matrix.lags - misfit.main_lag()) / matrix.period
+    short = misfit.fitted(matrix.lags[abs(ahead) <= _SHORT], rounds=_ROUNDS // 2)
+    sizes = 1 / np.hypot(1, np.maximum(-ahead[ahead <= _AHEAD] - _AHEAD, 0) / _TAIL)
+    fits.append(misfit.fitted(matrix.lags[ahead <= _AHEAD], np.diag(sizes), short))
     explained = [1 - fit.misfit / misfit.raw.misfit for fit in fits]
     if not max(explained) > _TOLD:
         qc.doubt(
             "no-multiples",
             f"No surface multiples were found to tell the signature: they explain {max(*explained, 0):.0%} "
             "of the record. So it comes back with nothing taken out. If it should have some, check the "
-            "surface, the velocity, the offsets and that time zero is when the source fired.",
+            "surface, the velocity, the offsets and time zero, and look for noise, dip or a gain.",
         )
         return misfit.raw.signature
     chosen = next(k for k, share in enumerate(explained) if _BETTER * share >= max(explained))
@@ -89,22 +97,27 @@ class _Misfit:
         left = self._weighted(once)
         return _Fit(signature, once, left, self._norm(left))
 
-    def likely_lags(self) -> Array:
-        """The matrix's lags, up to a little past that at which the prediction is most like the record."""
+    def main_lag(self) -> int:
+        """The one of the matrix's lags at which the first prediction is most like the record."""
         lags = self._matrix.lags
         size = next_fast_len(self._first.shape[-1] + int(abs(lags).max()), real=True)
         left = self._weights * self.raw.left * self._robust(self.raw.left)
         cross = (rfft(left, size).conj() * rfft(self._first, size)).sum(axis=0)
         likeness = abs(analytic(np.roll(irfft(cross, size), size // 2)))[(lags + size // 2) % size]
-        return lags[lags <= lags[np.argmax(likeness)] + _AHEAD * self._matrix.period]
+        likeness[lags < -self._matrix.period] = 0  # No source fires before time zero.
+        return int(lags[np.argmax(likeness)])
 
-    def fitted(self, lags: Array, shapes: Array) -> _Fit:
-        """The best sum of the filters `shapes` ``(lags, any)``, by reweighted Gauss-Newton steps.
+    def fitted(
+        self, lags: Array, shapes: Array | None = None, start: _Fit | None = None, rounds: int = _ROUNDS
+    ) -> _Fit:
+        """The best taps at `lags`, or sum of `shapes` ``(lags, any)``, by reweighted Gauss-Newton steps.
 
         The derivative of P along a tap is −P H P, advanced by its lag.
         """
-        fit, amounts, nt = self.raw, np.zeros(shapes.shape[1]), self._weights.shape[-1]
-        for _ in range(_ROUNDS):
+        fit, nt = start or self.raw, self._weights.shape[-1]
+        shapes = np.eye(len(lags)) if shapes is None else shapes
+        amounts = np.linalg.lstsq(shapes, (lags[:, None] == fit.signature.lags) @ fit.signature.taps)[0]
+        for _ in range(rounds):
             square = self._first if fit is self.raw else self._square(fit.once)
             scale = abs(square).max() or 1
             padded = np.pad(square / scale, ((0, 0), (max(-lags.min(), 0), max(lags.max(), 0))))
@@ -117,10 +130,10 @@ class _Misfit:
                 break
             step = solve(normal + damping * np.eye(len(slope)), slope - damping * amounts, assume_a="sym")
             before = fit.misfit
-            for share in (1, 0.5, 0.2):
-                if (
-                    trial := self.at(InverseSignature(shapes @ (amounts + share * step), lags))
-                ).misfit < before:
+            # Reweighting takes short steps where the norm is low, so a longer one is tried first.
+            for share in (2 - self._matrix.norm / 2, 1, 0.3) if self._matrix.norm < 2 else (1, 0.5, 0.2):
+                trial = self.at(InverseSignature(shapes @ (amounts + share * step), lags))
+                if trial.misfit < before:
                     fit, amounts = trial, amounts + share * step
                     break
             if fit.misfit > (1 - _SETTLED) * before:

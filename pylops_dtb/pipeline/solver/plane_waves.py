@@ -48,7 +48,7 @@ class PlaneWaveMatrix(Matrix):
         """P = E (1 − R), with R = a H P held to what a passive medium can reflect."""
         loop = self._loop * signature.spectrum(self.waves.size, self.waves.fade).astype(np.complex64)
         response = loop / (1 + loop)
-        response /= np.maximum(abs(response), 1)
+        response /= np.maximum(abs(response) / self._strongest, 1)
         return self.records * (1 - response)
 
     def bounced(self, once: Array) -> Array:
@@ -81,6 +81,12 @@ class PlaneWaveMatrix(Matrix):
     @cached_property
     def _synthesis(self) -> Array:
         return self.waves.synthesis(self.offsets)
+
+    @cached_property
+    def _strongest(self) -> Array:
+        """The damped response of a floor that reflects everything."""
+        sines = np.minimum(self.waves.wavenumbers[:, None] / np.maximum(self.waves.omega, 1e-9), 1)
+        return np.exp(-self.waves.fade * self.floor * np.sqrt(1 - sines**2)).astype(np.float32)
 
     @cached_property
     def _feedback(self) -> Array:

@@ -6,58 +6,109 @@ time through the water.
 
 import numpy as np
 from scipy.fft import irfft, next_fast_len, rfft
+from scipy.ndimage import median_filter
 
 from ...core.checks import Array
 from ..resampling import sampled
+from ..taper import ramp
 
-_FEWEST, _MOST = 12, 20  # Traces from which the gap is filled.
-_IMAGES = 48  # Depths of mirror sources, evenly spread in curvature from nil to a little over the floor's.
+_FEWEST, _MOST = 12, 20  # Traces from which a gap is filled.
+_IMAGES = 48  # Depths of mirror sources, evenly spread in dip from nil to a little over the floor's.
+_COARSEST = 1.0  # Wavelengths between channels, beyond which traces are put between them.
+_WILD = 4.0  # A channel that is this many times louder than its neighbours predicts nothing.
 _PERIODS = 9  # Half a window in time.
 _NOISE = 1e-3  # Of a window's power: what the mirror sources need not explain.
 _DIP = 0.7  # The share of the water layer's dip that is taken out. Most of the high frequencies lie near it.
 
 
-def near_offsets(
-    traces: Array, offsets: Array, wanted: Array, floor: float, period: float, point: bool
-) -> Array:
-    """The echoes at the `wanted` offsets, between the source and the first trace.
+def distinct(offsets: Array) -> Array:
+    """Where each run of rising `offsets` starts that are as good as equal."""
+    if len(offsets) < 2:
+        return np.arange(len(offsets))
+    steps = np.diff(offsets)
+    return np.flatnonzero(np.r_[True, steps > 0.3 * np.quantile(steps, 0.75)])
 
-    In each window of time, the nearest traces are explained by a few mirror sources straight below, as in a
-    sparse Radon transform. That is exact for a floor at the two-way time `floor` and for its multiples,
-    whatever the signature. Two more terms soak up the direct wave's tail, and are left out of the result.
+
+def folded(offsets: Array, traces: Array) -> tuple[Array, Array]:
+    """One trace for each offset, rising. Equal offsets are averaged, and wild channels left out."""
+    levels = traces.std(axis=1)
+    tame = np.flatnonzero(
+        levels <= _WILD * np.maximum(median_filter(levels, 7, mode="mirror"), np.median(levels))
+    )
+    order = tame[np.argsort(offsets[tame], kind="stable")]
+    starts = distinct(offsets[order])
+    counts = np.diff(np.r_[starts, len(order)])
+    return np.add.reduceat(offsets[order], starts) / counts, np.add.reduceat(traces[order], starts) / counts[
+        :, None
+    ]
+
+
+def completed(traces: Array, offsets: Array, floor: float, period: float, point: bool) -> tuple[Array, Array]:
+    """The traces and offsets with the gaps filled: from the source on, and wherever channels are too far apart.
+
+    `floor` is the two-way time through the water.
     """
-    count = max(np.searchsorted(offsets, offsets[0] + max(1.5 * offsets[0], 6 * period)), _FEWEST)
-    used = np.unique(np.linspace(0, min(count, len(offsets)) - 1, _MOST).round().astype(int))
-    places, hop, nt = np.r_[offsets[used], wanted], int(_PERIODS * period), traces.shape[-1]
-    size = next_fast_len(3 * hop, real=True)
-    shifts = np.rint(np.hypot(places, floor) - floor).astype(int)  # The windows follow the floor's echo.
+    steps = np.diff(offsets)
+    usual = float(np.median(steps))
+    spacing = usual / np.ceil(usual / (_COARSEST * period))
+    groups = [np.arange(offsets[0] - spacing, -0.01 * spacing, -spacing)[::-1]]
+    reach = max(np.searchsorted(offsets, offsets[0] + max(1.5 * offsets[0], 6 * period)), _FEWEST)
+    guides = [np.unique(np.linspace(0, min(reach, len(offsets)) - 1, _MOST).round().astype(int))]
+    gaps = np.flatnonzero(steps > 1.5 * spacing)
+    while len(gaps):
+        some, gaps = np.split(gaps, [np.searchsorted(gaps, gaps[0] + _FEWEST // 2)])
+        first = np.clip((some[0] + some[-1] - _FEWEST) // 2 + 1, 0, max(len(offsets) - _FEWEST, 0))
+        guides.append(np.arange(len(offsets))[first : first + _FEWEST])
+        between = [np.linspace(offsets[k], offsets[k + 1], round(steps[k] / spacing) + 1)[1:-1] for k in some]
+        groups.append(np.concatenate(between))
+    filled = [
+        _kriged(traces[used], offsets[used], wanted, floor, period, point)
+        for used, wanted in zip(guides, groups, strict=True)
+        if len(wanted)
+    ]
+    places = np.concatenate([offsets, *groups])
+    order = np.argsort(places)
+    return np.concatenate([traces, *filled])[order], places[order]
+
+
+def _kriged(traces: Array, offsets: Array, wanted: Array, floor: float, period: float, point: bool) -> Array:
+    """The echoes at the `wanted` offsets, near these few traces.
+
+    In each window of time, the traces are explained by a few mirror sources straight below the source, as in
+    a sparse Radon transform. That is exact for the floor and its multiples, whatever the signature. Two more
+    terms soak up the direct wave's tail, and are left out of the result.
+    """
+    places, hop, nt = np.r_[offsets, wanted], int(_PERIODS * period), traces.shape[-1]
+    size, count = next_fast_len(3 * hop, real=True), len(offsets)
+    shifts = np.rint(_DIP * np.hypot(places, floor)).astype(int)
+    shifts -= shifts.min()
     omega = 2 * np.pi * np.arange(size // 2 + 1)[:, None, None] / size
-    waves = _mirror_sources(omega, places, len(used), floor, point) * np.exp(1j * omega * shifts[:, None])
-    known, unknown = np.split(waves.astype(np.complex64), [len(used)], axis=1)
-    lead, scale = 3 * hop, abs(traces[used]).max() or 1
-    padded = np.pad(traces[used] / scale, ((0, 0), (lead, size + shifts.max())))
+    delays, amplitudes = _mirror_sources(places, count, floor, point)
+    waves = amplitudes * np.exp(-1j * omega * (delays - shifts[:, None]))
+    known, unknown = np.split(waves.astype(np.complex64), [count], axis=1)
+    lead, scale = size + shifts.max(), abs(traces).max() or 1
+    padded = np.pad(traces / scale, ((0, 0), (lead, lead))).astype(np.float32)
     filled, frame = np.zeros((len(wanted), padded.shape[1])), np.arange(size)
-    window = np.cos(np.pi / 2 * np.clip((frame - size / 2) / hop, -1, 1)) ** 2
-    for start in range(lead + int(floor) - size // 2 - hop // 2, lead + nt - size // 2 + hop, hop):
+    window = ramp(1 - abs(frame - size / 2) / hop).astype(np.float32)
+    for start in range(0, lead + nt, hop):
         samples = start + shifts[:, None] + frame
-        piece = window * np.take_along_axis(padded, samples[: len(used)], axis=1)
-        if abs(piece).max() > 1e-6:
-            strengths = _sparse_fit(known, rfft(piece.astype(np.float32)).T[..., None])
+        piece = window * np.take_along_axis(padded, samples[:count], axis=1)
+        if abs(piece).max() > 1e-3:
+            strengths = _sparse_fit(known, rfft(piece).T[..., None])
             rows = np.arange(len(wanted))[:, None]
-            filled[rows, samples[len(used) :]] += irfft((unknown @ strengths)[..., 0].T, size)
+            filled[rows, samples[count:]] += irfft((unknown @ strengths)[..., 0].T, size)
     return scale * filled[:, lead : lead + nt]
 
 
-def _mirror_sources(omega: Array, places: Array, known: int, floor: float, point: bool) -> Array:
-    """Their waves ``(frequencies, places, sources)``, and the direct wave's at the first `known` places."""
-    depths, spreading = floor / np.linspace(0.02, 1.25, _IMAGES), 1.0 if point else 0.5
-    paths = np.hypot(places[:, None], depths)
-    echoes = np.exp(-1j * omega * (paths - depths)) * (depths / paths) ** (
-        spreading + 1
-    )  # One for the ghosts.
+def _mirror_sources(places: Array, known: int, floor: float, point: bool) -> tuple[Array, Array]:
+    """Their delays and amplitudes ``(places, sources)``, and the direct wave's at the first `known` places."""
+    middle, spreading = places[:known].mean(), 1.0 if point else 0.5
+    sines = np.linspace(0.02, 1, _IMAGES) * middle / np.hypot(middle, 0.8 * floor)
+    paths, nearest = (np.hypot(x, middle * np.sqrt(1 / sines**2 - 1)) for x in (places[:, None], places[0]))
+    echoes = (nearest / paths) ** (spreading + 1)  # One more for the ghosts.
     nearness = np.where(np.arange(len(places)) < known, (places[0] + 1) / (places + 1), 0)[:, None]
-    direct = 2 * np.exp(-1j * omega * places[:, None]) * nearness ** (spreading + np.arange(2))
-    return np.concatenate([echoes, direct], axis=-1)
+    delays = np.c_[paths - nearest, np.outer(places - places[0], [1, 1])]
+    return delays, np.c_[echoes, 2 * nearness ** (spreading + np.arange(2))]
 
 
 def _sparse_fit(waves: Array, spectra: Array) -> Array:

@@ -14,8 +14,11 @@ from ..resampling import Band, analytic, sampled
 from ..taper import ramp
 
 NEAREST = 16  # Traces in which the sea floor is sought.
+_STEEPEST = 5  # Of those, the ones whose first breaks are picked.
 _FIRST_BREAK = 0.05  # Of the strongest echo. Soft mud reflects about 0.1, and salt beneath it 0.4.
 _OVER_NOISE = 4.0  # Times the quietest tenth of the envelope, which noise alone does not reach.
+_FASTER = 0.97  # The water may be this much less slow than stated. Far out, that moves the floor's echo most.
+_DROWNS = 10.0  # Times the echoes. An air gun's later bubbles have a few hundredths of its peak.
 _LATEST = 8.0  # Periods after time zero within which a source fires.
 
 
@@ -33,11 +36,15 @@ class SeaFloor:
 
 def find_sea_floor(traces: Array, offsets: Array, band: Band) -> SeaFloor | None:
     """The first echo that stands out on the nearest traces, if any does."""
-    near = np.flatnonzero(offsets <= max(offsets[:NEAREST][-1], offsets[0] + 4 * band.period))
+    # Within a wavelength of the source, the direct wave changes too fast for the median.
+    near = np.unique(offsets.round(1), return_index=True)[1]
+    near = near[min(np.searchsorted(offsets[near], band.period), max(len(near) - NEAREST, 0)) :]
+    near = near[offsets[near] <= max(offsets[near[:NEAREST][-1]], offsets[near[0]] + 4 * band.period)]
     traces, offsets, times = traces[near], offsets[near], np.arange(traces.shape[-1])
     along = _along_the_surface(traces, offsets, band.period, len(times))
-    # The median cannot tell the first trace's echoes from its direct wave.
-    echoes = abs(analytic(band.passed(traces - along)))[1:]
+    # The median cannot tell the first trace's echoes from its direct wave, nor those that graze far out.
+    offsets, along, rest = (x[: _STEEPEST + 1] for x in (offsets, along, traces - along))
+    echoes = abs(analytic(band.passed(rest)))[1:]
 
     def first_break(delay: float) -> float | None:
         paths = np.hypot(times, offsets[1:, None])
@@ -79,7 +86,27 @@ def direct_arrival(traces: Array, offsets: Array, floor: SeaFloor, period: float
     size, rest = abs(analytic(along)), abs(analytic(traces - along))
     # Near the source the pulse changes from trace to trace. Where it drowns all else, all is taken.
     whole = along + (traces - along) * ramp(size / (rest + 1e-300) - 1)
-    return whole * ramp(2 * (floor.onset(offsets) - times) / period + 1)
+    return whole * ramp(2 * (floor.onset(_FASTER * offsets) - times) / period + 1)
+
+
+def fitted_gain(
+    traces: Array, model: Array, offsets: Array, floor: SeaFloor, band: Band
+) -> tuple[float, float]:
+    """The nearest traces over a `model` of their direct wave, and the share of them by which that misses."""
+    early = np.arange(traces.shape[-1]) < floor.onset(offsets[:NEAREST])
+    ours, theirs = (band.passed(x[:NEAREST] * early) for x in (model, traces))
+    powers, recorded = (ours**2).sum(axis=1), (theirs**2).sum(axis=1)
+    if not (heard := (powers > 0) & (recorded > 0)).any():
+        return 1.0, np.inf
+    gain = float(np.median((ours * theirs).sum(axis=1)[heard] / powers[heard]))
+    return gain, float(np.median(((theirs - gain * ours) ** 2).sum(axis=1)[heard] / recorded[heard]) ** 0.5)
+
+
+def drowned(traces: Array, offsets: Array, floor: SeaFloor) -> Array:
+    """For each trace, whether its direct wave is so strong that the tail of it hides the echoes."""
+    early = np.arange(traces.shape[-1]) < floor.onset(offsets)
+    direct, echoes = (abs(traces * part).max(axis=1) for part in (early, ~early))
+    return (direct > _DROWNS * np.median(echoes[: 2 * NEAREST])) & (np.arange(len(traces)) < len(traces) // 3)
 
 
 def _along_the_surface(traces: Array, offsets: Array, period: float, length: int) -> Array:
