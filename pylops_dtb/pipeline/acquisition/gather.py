@@ -28,11 +28,11 @@ from ...records.marine.first_arrivals import (
 from ...records.marine.ghosted_direct import ghosted_direct
 from ...records.marine.processing import is_flattened, is_gained
 from ...records.marine.water import direct_wave
+from ...records.marine.working_clock import TAIL, WorkingClock, shifted
 from ...records.neighbours import arrival_times
 from ...records.plane_waves import PlaneWaves
 from ...records.reference import convolved
 from ...records.resampling import Band, Clock
-from ...records.signature.clocks import inverse_wavelet, wavelet_of
 from ...records.signature.inverse import InverseSignature
 from ...records.taper import ramp
 from ..cost import Cost, machine_speed
@@ -47,12 +47,12 @@ from .base import TiledAcquisition
 
 FEWEST_OFFSETS = 12  # Fewer fill no near offsets and stack into no plane waves.
 _FITTED = 16  # Traces on which the signature is judged, over as many wavelengths or twice the water's depth.
-_TAIL, _LATEST = 12, 8  # Periods: for the bubble's pulses after the signature's peak, and for its delay.
+_LATEST = 8  # Periods by which the signature may peak after its onset.
 _NORM = 0.6  # With 1, the filter ate a primary that lay just before the first multiple.
 _EXACT, _ROUGH = 0.1, 0.3  # Misfits up to which a modelled direct wave is subtracted, and tells the scale.
 _POOR = 0.4  # What is left of the strongest multiples. Measured gathers left 0.24, and 2° of dip 0.5 or more.
 _WIDEST_GAP = 1.5  # The first offset over twice the water's depth: 56°. At 55°, under 7 dB went near it.
-_UNHARMED = "So it comes back with nothing taken out."
+_UNHARMED = "So no multiples are taken out."
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -64,7 +64,7 @@ class Echoes:
     wavelet's, if that is known.
     """
 
-    clock: Clock
+    clock: WorkingClock
     period: float
     floor: SeaFloor
     scale: float
@@ -96,17 +96,15 @@ class Gathers(TiledAcquisition[Scattered]):
         self._velocity = velocity or _velocity_of(reference, self._offsets, setup.dt)
         self._sample = self._velocity * setup.dt  # The metres that sound goes in one sample of the record.
         self._mirror, self._point = MIRROR[setup.surface], setup.spreading == "point"
-        # The traces are shifted by `lead` to start at the shot. The wavelet then starts at sample `delay`.
+        # The traces are shifted by `lead` to start at the shot. The wavelet starts at the record's `start`.
         self._lead = round(setup.t0 / setup.dt)
-        self._wav, self._delay = setup.wav, setup.delay + self._lead
+        self._wav, self._start = setup.wav, setup.delay
         if not -nt < self._lead < 4 * nt:
             raise InputError(f"The record starts at t0 = {setup.t0:g} s, far from the shot. Times are in s.")
         self._filter = None if setup.preprocess is None else impulse_response(setup.preprocess, self.shape)
         if self._filter is not None and self._wav is not None:
-            self._wav, self._delay = (
-                np.convolve(self._wav, self._filter),
-                self._delay - len(self._filter) // 2,
-            )
+            self._wav = np.convolve(self._wav, self._filter)
+            self._start -= len(self._filter) // 2
 
     def inputs(self) -> dict[str, Any]:
         setup = replace(self._setup, preprocess=self._filter)
@@ -127,7 +125,7 @@ class Gathers(TiledAcquisition[Scattered]):
         offsets, nt = abs(self._offsets[shot]) / self._sample, self.shape[-1] + self._lead
         channels = np.flatnonzero(~dead & (offsets < 1.5 * nt))
         channels = channels[np.argsort(offsets[channels], kind="stable")]
-        offsets, traces = offsets[channels], _shifted(whole.record[channels], self._lead)
+        offsets, traces = offsets[channels], shifted(whole.record[channels], self._lead)
         if (count := len(distinct(offsets))) < FEWEST_OFFSETS:
             qc.doubt(
                 "few-offsets",
@@ -143,12 +141,14 @@ class Gathers(TiledAcquisition[Scattered]):
         clear = ~drowned(traces, offsets, floor) | (gain is not None)
         if self._is_processed(traces[clear], direct[clear], offsets[clear], floor, band, qc):
             return whole
-        whole.direct[channels] = _shifted(direct, -self._lead)
+        whole.direct[channels] = shifted(direct, -self._lead)
         clock, order = Clock.holding(band, nt), np.argsort(self._offsets[shot, channels], kind="stable")
         coarse = clock.down(band.passed(traces - direct))
         scale = float(abs(coarse[clear]).max()) or 1.0
         echoes = Echoes(
-            clock=clock,
+            clock=WorkingClock(
+                clock, self.shape[-1], self._lead, self._velocity, self._setup.dt, self._point
+            ),
             period=clock.rate * band.period,
             floor=SeaFloor(clock.rate * floor.time, clock.rate * floor.delay),
             scale=scale,
@@ -170,11 +170,12 @@ class Gathers(TiledAcquisition[Scattered]):
         depths, models, gain = self._depths[:, shot, channels] / self._sample, [], None
         if self._reference is not None:
             own = np.nan_to_num(np.asarray(self._reference[shot, channels], float))
-            models.append(_shifted(self._filtered(own), self._lead))
+            models.append(shifted(self._filtered(own), self._lead))
         if self._wav is not None:
             ends = np.array([0 * offsets, depths[0]]), np.array([offsets, depths[1]])
-            water = direct_wave(*ends, self._wav, self._delay, traces.shape[-1], setup.surface, self._point)
-            models.append(water / self._unit(1.0))
+            start, nt = self._start + self._lead, traces.shape[-1]
+            water = direct_wave(*ends, self._wav, start, nt, setup.surface, self._point)
+            models.append(water / (self._velocity**2 * (self._sample if self._point else 1)))
         fits = [fitted_gain(traces, model, offsets, floor, band) for model in models]
         if self._wav is not None and fits[-1][1] < _ROUGH:
             gain = fits[-1][0]
@@ -209,6 +210,7 @@ class Gathers(TiledAcquisition[Scattered]):
         last = max(int(np.searchsorted(offsets, reach)), len(offsets) // 3)
         fitted = offsets[np.unique(np.linspace(0, last, _FITTED).round().astype(int))]
         weights = times / nt * (times > floor.onset(fitted, 2)) * ramp((nt - times) / period - 3)
+        declared = guess is not None and scattered.settings.gain is not None
         heard = self._mirror and np.count_nonzero(weights[0]) > 6 * period
         if not heard and (guess is None or (echoes.gain is None and self._setup.direct == "present")):
             cause = "Under an absorbing top there are no surface multiples"
@@ -222,8 +224,8 @@ class Gathers(TiledAcquisition[Scattered]):
         if offsets[0] > _WIDEST_GAP * (floor.time + period / 2):
             qc.doubt(
                 "wide-gap",
-                f"The first offset, {offsets[0] * self._velocity * dt:.0f} m, is over three times the water's "
-                "depth. The near offsets that predict the multiples are a guess, so some multiples remain.",
+                f"The first offset, {offsets[0] * self._velocity * dt:.0f} m, is over three times the "
+                "water's depth. The near offsets that predict the multiples are a guess, so some remain.",
             )
         waves = PlaneWaves(offsets[-1], nt, self._point)
         fading = ramp((offsets[-1] - waves.offsets[:, None]) / (2 * period)) * ramp((nt - times) / period)
@@ -235,8 +237,8 @@ class Gathers(TiledAcquisition[Scattered]):
             dt=dt,
             period=period,
             settings=scattered.settings,
-            signature=None if heard else guess,
-            lags=np.arange(-int(_TAIL * period), int(advance)),
+            signature=None if heard and not declared else guess,
+            lags=np.arange(-int(TAIL * period), int(advance)),
             guess=guess,
             norm=_NORM,
             reflects=bool(self._mirror),
@@ -254,8 +256,8 @@ class Gathers(TiledAcquisition[Scattered]):
         multiples, change = found = np.zeros((2, *recorded.shape))
         assert matrix.signature is not None
         if isinstance(matrix, PlaneWaveMatrix) and echoes is not None and matrix.signature.taps.any():
-            fine = echoes.clock.up(_at_channels(matrix, solution, echoes, qc), nt + self._lead)
-            found[:, echoes.channels] = echoes.scale * _shifted(fine, -self._lead)
+            for out, traces in zip(found, _at_channels(matrix, solution, echoes, qc), strict=True):
+                out[echoes.channels] = echoes.scale * echoes.clock.up(traces)
             signature = self._signature(matrix, echoes)
         report = qc.report(
             solution,
@@ -278,13 +280,8 @@ class Gathers(TiledAcquisition[Scattered]):
         """The filter a that the given wavelet implies."""
         if self._wav is None:
             return None
-        wav = (
-            self._wav
-            * (self._mirror or 1)
-            * (echoes.gain or 1)
-            / (self._unit(echoes.clock.rate) * echoes.scale)
-        )
-        return inverse_wavelet(wav, self._delay, echoes.clock, int(_TAIL * echoes.period))
+        wav = self._wav * (echoes.gain or 1) / echoes.scale
+        return echoes.clock.inverse(wav, self._start, self._mirror, echoes.period)
 
     def _signature(self, matrix: PlaneWaveMatrix, echoes: Echoes) -> Array:
         """The wavelet that the matrix was calibrated with, in the record's units and on its clock."""
@@ -292,17 +289,12 @@ class Gathers(TiledAcquisition[Scattered]):
         assert found is not None
         if guess is not None and self._wav is not None and np.array_equal(found.lags, guess.lags):
             gain = (echoes.gain or 1.0) * (guess.taps @ guess.taps) / (found.taps @ guess.taps)
-            return gain * self._wav[round(setup.delay + self._lead - self._delay) :]
-        count = setup.wavcenter + int((found.lags.max() + _TAIL * echoes.period) / rate)
-        times = rate * (np.arange(count) + setup.delay + self._lead)
-        return wavelet_of(matrix.wavelet(), matrix.waves.size, times) * self._unit(rate) * echoes.scale
+            return gain * self._wav[round(setup.delay - self._start) :]
+        count = setup.wavcenter + int((found.lags.max() + TAIL * echoes.period) / rate)
+        return echoes.scale * echoes.clock.wavelet(matrix.wavelet(), matrix.waves.size, setup.delay, count)
 
     def _filtered(self, traces: Array) -> Array:
         return traces if self._filter is None else convolved(traces, self._filter)
-
-    def _unit(self, rate: float) -> float:
-        """The wavelet in SI units over that in samples of a clock with this `rate`, for the same waves."""
-        return self._velocity**2 * (self._sample / rate if self._point else 1)
 
 
 def _at_channels(matrix: PlaneWaveMatrix, solution: Solution, echoes: Echoes, qc: QC) -> Array:
@@ -325,8 +317,8 @@ def _at_channels(matrix: PlaneWaveMatrix, solution: Solution, echoes: Echoes, qc
     if judged and (left := share_left(echoes.traces[near], predicted[near], surface[near])) > _POOR:
         qc.doubt(
             "poor-prediction",
-            f"Where the multiples are predicted, {left:.0%} of the record's amplitude remains. The layers may "
-            "dip, which midpoint gathers bear better than shot gathers. Or the channels are too far apart, the "
+            f"Where the multiples are predicted, {left:.0%} of the amplitude remains. The layers may dip, "
+            "which midpoint gathers bear better than shot gathers. Or the channels are too far apart, the "
             "record is noisy, or a gain has been applied.",
         )
     return until * np.array([surface + internal, traces(solution.born - solution.once, 1) - surface])
@@ -364,8 +356,3 @@ def _velocity_of(reference: Array | None, offsets: Array, dt: float) -> float:
             "unknown. Use DataToBorn.from_model."
         )
     return float(1 / slowness)
-
-
-def _shifted(traces: Array, samples: int) -> Array:
-    """The traces with so many zeros put before them, or with so many taken off their start."""
-    return np.pad(traces, [(0, 0)] * (traces.ndim - 1) + [(max(samples, 0), 0)])[..., max(-samples, 0) :]

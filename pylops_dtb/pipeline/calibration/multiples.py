@@ -52,24 +52,24 @@ def checked_signature(matrix: Matrix, qc: QC) -> InverseSignature:
 
     If none explains enough of the record, the filter is zero, so that neither step changes anything.
     """
-    misfit, guess = _Misfit(matrix.fitted_part()), matrix.guess
+    part = matrix.fitted_part()
+    misfit, guess = _Misfit(part), matrix.guess
     fits = []
     if guess is not None:
-        scaled = misfit.fitted(guess.lags, guess.taps[:, None])
-        # A filter that is far too strong takes everything away, so its low misfit would mean nothing.
-        plausible = 2 * scaled.signature.taps @ guess.taps > guess.taps @ guess.taps
-        fits += [misfit.at(guess) if plausible else misfit.raw, scaled]
+        fits += [misfit.at(guess), misfit.fitted(guess.lags, guess.taps[:, None])]
     # A long filter that starts from nothing can lock on to a primary, so a short one leads the way.
     ahead = (matrix.lags - misfit.main_lag()) / matrix.period
     short = misfit.fitted(matrix.lags[abs(ahead) <= _SHORT], rounds=_ROUNDS // 2)
     sizes = 1 / np.hypot(1, np.maximum(-ahead[ahead <= _AHEAD] - _AHEAD, 0) / _TAIL)
     fits.append(misfit.fitted(matrix.lags[ahead <= _AHEAD], np.diag(sizes), short))
+    # A filter that is far too strong takes everything away, so its low misfit means nothing.
+    fits = [fit if part.is_passive(fit.signature, fit.once) else misfit.raw for fit in fits]
     explained = [1 - fit.misfit / misfit.raw.misfit for fit in fits]
     if not max(explained) > _TOLD:
         qc.doubt(
             "no-multiples",
             f"No surface multiples were found to tell the signature: they explain {max(*explained, 0):.0%} "
-            "of the record. So it comes back with nothing taken out. If it should have some, check the "
+            "of the record. So none are taken out. If it should have some, check the "
             "surface, the velocity, the offsets and time zero, and look for noise, dip or a gain.",
         )
         return misfit.raw.signature

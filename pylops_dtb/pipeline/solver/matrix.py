@@ -66,6 +66,10 @@ class Matrix:
         """The weight in a fit of each time, or of each sample of the observed traces ``(n, nt)``."""
         return np.ones(self.records.shape[-1] - int(2 * self.period))  # The cut end predicts nothing.
 
+    def is_passive(self, signature: InverseSignature, once: Array) -> bool:
+        """Whether, with this signature, `once` returns no more than went down, as far as can be told."""
+        return True
+
     def without_surface(self, signature: InverseSignature) -> Array:
         """P = (I + a E H)⁻¹ E."""
         nt, size = self.records.shape[-1], signature.size(self.records.shape[-1])

@@ -51,6 +51,19 @@ class PlaneWaveMatrix(Matrix):
         response /= np.maximum(abs(response) / self._strongest, 1)
         return self.records * (1 - response)
 
+    def is_passive(self, signature: InverseSignature, once: Array) -> bool:
+        """Judged on the mean of |R|² over the band, at the few wavenumbers that dip by about 10°."""
+        waves = self.waves
+        row = max(round(0.17 * 2 * np.pi / self.period / waves.wavenumbers[1]), 2)
+        rows, undamped = slice(row - 2, row + 3), np.exp(waves.fade * np.arange(waves.nt))
+        response = once[rows] * self._feedback[rows] * signature.spectrum(waves.size, waves.fade)
+        power, returned = (
+            abs(rfft(irfft(x, waves.size)[:, : waves.nt] * undamped)) ** 2
+            for x in (self.records[rows], response)
+        )
+        weights = gaussian_filter(power.mean(axis=0), waves.nt / self.period / 8) ** 2
+        return bool(returned.mean(axis=0) @ weights <= weights.sum())
+
     def bounced(self, once: Array) -> Array:
         return once * self.coupled(once)
 

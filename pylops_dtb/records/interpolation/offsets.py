@@ -44,7 +44,7 @@ def folded(offsets: Array, traces: Array) -> tuple[Array, Array]:
 
 
 def completed(traces: Array, offsets: Array, floor: float, period: float, point: bool) -> tuple[Array, Array]:
-    """The traces and offsets with the gaps filled: from the source on, and wherever channels are too far apart.
+    """The traces and offsets with all gaps filled: next to the source, and between sparse channels.
 
     `floor` is the two-way time through the water.
     """
@@ -101,7 +101,7 @@ def _kriged(traces: Array, offsets: Array, wanted: Array, floor: float, period: 
 
 
 def _mirror_sources(places: Array, known: int, floor: float, point: bool) -> tuple[Array, Array]:
-    """Their delays and amplitudes ``(places, sources)``, and the direct wave's at the first `known` places."""
+    """Their delays and amplitudes ``(places, sources)``, and the direct wave's at `known` places."""
     middle, spreading = places[:known].mean(), 1.0 if point else 0.5
     sines = np.linspace(0.02, 1, _IMAGES) * middle / np.hypot(middle, 0.8 * floor)
     paths, nearest = (np.hypot(x, middle * np.sqrt(1 / sines**2 - 1)) for x in (places[:, None], places[0]))

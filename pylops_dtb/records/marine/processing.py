@@ -11,8 +11,8 @@ from ..measures import local_power
 from ..resampling import sampled
 from .first_arrivals import NEAREST, SeaFloor
 
-# The later half's typical amplitude over the strongest echo's, for point sources. It was at most 0.07 in thirty
-# raw gathers, and 0.14 in a measured one with a gain of t. Line sources spread less.
+# The later half's typical amplitude over the strongest echo's, for point sources. It was at most 0.07 in
+# thirty raw gathers, and 0.14 in a measured one with a gain of t. Line sources spread less.
 _LATE = {True: 0.12, False: 0.2}
 _AUDIBLE = 0.01  # Of the echoes. A weaker direct wave may be what a mute has left.
 
