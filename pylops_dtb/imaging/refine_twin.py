@@ -60,7 +60,7 @@ class Twin:
         self.period = 2 / max(sum(band(self.survey.known_wav(), 1.0, 0.5)), 1e-3)
         self.direct = self._modelled(np.zeros(1))
         self.gain = _gains(result, self.direct)[..., None]
-        self.heard = EditedRecord(data, self._live, np.zeros(1, bool), direct).heard(self.period)
+        self.heard = EditedRecord.of(data, direct).heard(self.period)
         self._far = _far_field(self.background, self.survey)
         self.observed = self._far * result.born / self.gain
         # Even the tail of another grid's near field can outweigh the multiples.

@@ -28,9 +28,11 @@ class Result:
         What was found, and what to trust.
     order : numpy.ndarray or None
         The flat indices of the traces, laid out ``(ns, nr)`` with neighbours side by side. If None, that is
-        read from the reference.
+        read from the reference. A flat array stands for traces that have nothing to do with each other.
     separated : numpy.ndarray or None
         The multiples, if they were separated on the way. Use `multiples`.
+    surface_multiples : numpy.ndarray or None
+        What the surface step took out, if it ran on these very traces.
     """
 
     born: Array
@@ -40,6 +42,7 @@ class Result:
     report: Report
     order: Array | None = None
     separated: Array | None = None
+    surface_multiples: Array | None = None
 
     @property
     def total(self) -> Array:
@@ -61,7 +64,7 @@ class Result:
         if self.separated is not None:
             return self.separated
         order = trace_order(self.reference) if self.order is None else self.order
-        return multiples(self.scattered, self.born, order)
+        return multiples(self.scattered, self.born, order, self.surface_multiples)
 
     @cached_property
     def primaries(self) -> Array:

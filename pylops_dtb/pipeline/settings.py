@@ -34,6 +34,13 @@ class Settings:
         The RMS of the noise over that of the echoes: one number for white noise, or an amplitude spectrum
         from zero to the Nyquist frequency. A section of single traces may have a spectrum for each trace.
         Zero turns the noise filter off.
+    angle : float or array_like, optional
+        The angle from the vertical at the stations, in degrees, up to which the ROM takes out internal
+        multiples. With 90 it acts on everything, and with 0 it is left out. A section may have either of
+        those for each trace.
+    surface_step : bool or array_like, optional
+        Whether the surface step runs. With False and an `angle` of 90, the ROM alone takes out all multiples,
+        as in the paper. A section may have a value for each trace.
     """
 
     tau: float | None = None
@@ -43,17 +50,26 @@ class Settings:
     velocity_factor: float | None = None
     shaping: Array | None = None
     noise: float | Array | None = None
+    angle: float | Array | None = None
+    surface_step: bool | Array | None = None
 
     def __post_init__(self) -> None:
         for name in ("tau", "duration", "velocity_factor"):
             if (value := getattr(self, name)) is not None:
                 object.__setattr__(self, name, positive_number(value, name))
-        for name in ("loading", "gain", "shaping", "noise"):
+        for name in ("loading", "gain", "shaping", "noise", "angle"):
             if (value := getattr(self, name)) is not None:
                 array = frozen(finite_array(value, name))
-                if name in ("loading", "noise") and array.min() < 0:
+                if name in ("loading", "noise", "angle") and array.min() < 0:
                     raise InputError(f"{name} must not be negative, but it is {array.min():g}.")
                 object.__setattr__(self, name, array if array.ndim else float(array))
+        if self.angle is not None and np.max(self.angle) > 90:
+            raise InputError(f"angle must be at most 90 degrees, but it is {np.max(self.angle):g}.")
+        if self.surface_step is not None:
+            if not np.isin(self.surface_step, (False, True)).all():
+                raise InputError(f"surface_step must be True or False, not {self.surface_step!r}.")
+            runs = frozen(np.array(self.surface_step, bool))
+            object.__setattr__(self, "surface_step", runs if runs.ndim else bool(runs))
         if self.gain is not None and not np.all(self.gain):
             raise InputError("gain must not be zero. To mark a dead trace, fill it with zeros or NaN.")
         if self.shaping is not None and (np.ndim(self.shaping) != 1 or len(self.shaping) % 2 == 0):

@@ -12,6 +12,8 @@ from .measures import local_power
 
 _TRACES = (-3, -2, -1)
 _ROUNDS = 6
+# A station is odd if it leaves this many times the usual misfit, and at least this share of its direct wave.
+_STANDS_OUT, _ODD_MISFIT = 3.0, 0.05
 
 
 def fit_weights(residual: Array, model: Array, known: Array, period: float, floor: float = 1e-11) -> Array:
@@ -64,6 +66,38 @@ def station_gains(data: Array, direct: Array, known: Array, period: float) -> Ar
         gains = _rank_one(cross, power)[..., None]
         weights = fit_weights(data - gains * direct, gains * direct, known, period)
     return gains
+
+
+def with_odd_stations(gain: float, data: Array, direct: Array, known: Array, period: float) -> float | Array:
+    """One `gain` for a record, or one for each trace if a few stations are reversed, weak or strong.
+
+    A fit to the whole record overlooks them, just as it overlooks echoes. All other stations keep `gain`.
+    """
+
+    def misfits(model: Array) -> Array:
+        """Those of the sources, and then of the receivers."""
+        sides = ([x.swapaxes(0, axis)[:, None] for x in (data, model, known)] for axis in (0, 1))
+        return np.concatenate([misfit(seen, fit, where, period) for seen, fit, where in sides])
+
+    before = misfits(gain * direct)
+    odd = np.isfinite(before) & (before > max(_STANDS_OUT * np.median(before), _ODD_MISFIT))
+    if not odd.any():
+        return gain
+    each = station_gains(data, direct, known, period)[..., 0]
+    factors = np.concatenate([np.median(each, axis=axis) for axis in (1, 0)]) / np.median(each)
+
+    def gains(own: Array) -> Array:
+        return gain * np.outer(*np.split(np.where(own, factors, 1), [len(data)]))
+
+    odd &= misfits(gains(odd)[..., None] * direct) < before / _STANDS_OUT
+    return gains(odd) if odd.any() else gain
+
+
+def odd_gains(gains: Array) -> Array:
+    """For each trace, whether its gain is reversed, or far from those of most others."""
+    ratios = gains / np.quantile(gains, 0.5, method="lower")
+    logs = abs(np.log(abs(ratios)))
+    return (ratios < 0) | (logs > max(_STANDS_OUT**2 * np.median(logs), _ODD_MISFIT))
 
 
 def _rank_one(cross: Array, power: Array) -> Array:

@@ -5,6 +5,10 @@ from scipy.ndimage import uniform_filter1d
 
 from ..core.checks import Array
 
+_RECORD = (-3, -2, -1)
+_QUIET = 1e-3  # Of a record's mean power. Whatever is 30 dB below that counts as silence.
+_OUTRIGHT = 2.0  # A change of this many times an event is no mere restoring of its losses in transmission.
+
 
 def local_power(records: Array, period: float) -> Array:
     """The square of each trace, smoothed over about one `period` of samples."""
@@ -21,6 +25,25 @@ def clutter(records: Array, like: Array, period: float) -> Array:
     return _levels(records, like, period).mean(axis=(-3, -2, -1))
 
 
+def level_change(before: Array, after: Array, period: float) -> Array:
+    """The mean change in dB of each record's local power, at the places where that is changed outright.
+
+    There an event is cancelled or made. A primary that grows or shrinks a little counts for next to nothing.
+    """
+    floor = _floor(before)
+    old, new = (local_power(x, period) + floor for x in (before, after))
+    change = local_power(after - before, period)
+    weights = (change / (change + _OUTRIGHT**2 * np.minimum(old, new))) ** 2
+    return (weights * 10 * np.log10(new / old)).sum(axis=_RECORD) / (weights.sum(axis=_RECORD) + 1e-300)
+
+
+def invented_share(before: Array, after: Array, period: float) -> Array:
+    """The share of the energy of each record's change that is new events, and no change of those it had."""
+    old, new = (np.sqrt(local_power(x, period)) for x in (before, after))
+    invented = np.maximum(new - (1 + _OUTRIGHT) * old, 0) ** 2
+    return invented.sum(axis=_RECORD) / (((after - before) ** 2).sum(axis=_RECORD) + 1e-300)
+
+
 def silenced(before: Array, after: Array, period: float) -> float:
     """For how many periods the mean trace is at least 6 dB quieter than it was."""
     drop = _levels(before, before, period) - _levels(after, before, period)
@@ -28,8 +51,11 @@ def silenced(before: Array, after: Array, period: float) -> float:
 
 
 def _levels(records: Array, like: Array, period: float) -> Array:
-    floor = 1e-3 * np.mean(like**2, axis=(-3, -2, -1), keepdims=True) + 1e-300
-    return 10 * np.log10(1 + local_power(records, period) / floor)
+    return 10 * np.log10(1 + local_power(records, period) / _floor(like))
+
+
+def _floor(records: Array) -> Array:
+    return _QUIET * np.mean(records**2, axis=_RECORD, keepdims=True) + 1e-300
 
 
 def quiet_share(records: Array, period: float) -> float:

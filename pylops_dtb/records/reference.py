@@ -10,6 +10,12 @@ from scipy.signal import fftconvolve
 
 from ..core.checks import Array
 from ..core.wavelet import band
+from .outliers import trace_level
+from .taper import ramp
+
+_FAINT_STEP = (
+    1e-3  # Of the direct wave's peak. A Ricker wavelet that is cut at one period leaves a little less.
+)
 
 
 @dataclass(frozen=True, eq=False)
@@ -83,6 +89,26 @@ class Reference:
         present = rfft(_compressed(irfft(wanted, size)[: longer.shape[-1]], factor), size)
         restore = wanted * present.conj() / (abs(present) ** 2 + 1e-9 * abs(present).max() ** 2)
         return replace(self, records=irfft(rfft(_compressed(longer, factor), size) * restore, size)[..., :nt])
+
+
+def lacks_step(direct: Array, traces: Array) -> Array:
+    """For each single trace, whether it lacks a step that its `direct` wave has.
+
+    In 1-D the direct wave is the wavelet's integral, so a mean in the wavelet leaves a step that lasts for
+    ever. No measured record has one, and subtracting it would add a constant to the echoes.
+    """
+    step, own = (abs(_late_level(x)[..., 0]) / abs(x).max(axis=-1) for x in (direct, traces))
+    return (step > _FAINT_STEP) & (own < step / 4)
+
+
+def without_step(direct: Array, period: float) -> Array:
+    """The direct wave of one trace, as if its wavelet had no mean."""
+    since = np.arange(direct.shape[-1]) - abs(direct).argmax()
+    return direct - _late_level(direct) * ramp(since / (2 * period) + 0.5)
+
+
+def _late_level(traces: Array) -> Array:
+    return trace_level(traces[..., traces.shape[-1] // 2 :])
 
 
 def convolved(records: Array, taps: Array, mode: str = "same") -> Array:

@@ -1,3 +1,5 @@
+import pickle
+
 import numpy as np
 import pytest
 from pylops.signalprocessing import Convolve1D
@@ -12,6 +14,12 @@ MEDIA = (1,) * 5 + (2,), (1,) * 6 + (1.5, 1.5, 0.8)
 def plain(surface="rigid", m=6):
     case, other = (layered(z, m, nt=120, surface=surface) for z in MEDIA)
     return case.operator(), case.data, other.scattered
+
+
+def wide_angles(angle):
+    case, other = (layered(z, 10, nt=120, surface="free") for z in MEDIA)
+    dtb = case.operator(settings=Settings(angle=angle, duration=0.28))
+    return dtb, case.data + 0.01 * abs(case.data).max(), other.scattered + other.scattered.std()
 
 
 def damaged():
@@ -40,6 +48,8 @@ def section():
         lambda: plain("free"),
         lambda: plain("absorbing"),
         lambda: plain(m=1),
+        lambda: wide_angles(30),
+        lambda: wide_angles(0),
         damaged,
         subtracted,
         section,
@@ -56,3 +66,11 @@ def test_it_is_the_derivative_and_has_its_adjoint(make):
         for h in (1e-2, 1e-3)
     ]
     assert left[0] / left[1] == pytest.approx(100, rel=0.1)
+
+
+@pytest.mark.parametrize("make", [lambda: wide_angles(30), section])
+def test_it_pickles_and_takes_complex_vectors(make):
+    dtb, data, change = make()
+    jacobian = dtb.jacobian(data)
+    copy, slope = pickle.loads(pickle.dumps(jacobian)), jacobian @ change
+    np.testing.assert_allclose(copy @ ((2 + 1j) * change), (2 + 1j) * slope, atol=1e-12 * abs(slope).max())

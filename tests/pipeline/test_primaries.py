@@ -63,7 +63,11 @@ def test_the_order_of_the_sensors_does_not_matter():
     _, result = transformed(CROSSING)
     mixed = np.ix_(*[np.random.default_rng(0).permutation(32)] * 2)
     other = replace(
-        result, **{name: getattr(result, name)[mixed] for name in ("born", "scattered", "reference")}
+        result,
+        **{
+            name: getattr(result, name)[mixed]
+            for name in ("born", "scattered", "reference", "surface_multiples")
+        },
     )
     assert abs(other.primaries - result.primaries[mixed]).max() < 1e-5 * abs(result.primaries).max()
 
@@ -93,7 +97,9 @@ def test_a_section_goes_trace_by_trace(shape, scale):
         "reference": event(0),
     }
     result = replace(
-        transformed(HARD_FLOOR)[1], **{k: gains * v.astype(np.float32) for k, v in arrays.items()}
+        transformed(HARD_FLOOR)[1],
+        surface_multiples=None,
+        **{k: gains * v.astype(np.float32) for k, v in arrays.items()},
     )
     assert trace_order(result.reference) is None
     assert result.primaries.dtype == np.float32
@@ -102,4 +108,6 @@ def test_a_section_goes_trace_by_trace(shape, scale):
 
 def test_a_silent_record_has_no_multiples():
     _, result = transformed(HARD_FLOOR)
-    assert not replace(result, born=0 * result.born, scattered=0 * result.born).multiples.any()
+    assert not replace(
+        result, born=0 * result.born, scattered=0 * result.born, surface_multiples=0 * result.born
+    ).multiples.any()

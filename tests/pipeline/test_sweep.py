@@ -18,17 +18,17 @@ def test_no_result_is_worse_than_the_raw_data_without_a_warning(seed):
     ],
 )
 def test_hard_records_gain_without_a_warning(seed):
-    found = outcome(seed)
+    found = outcome(seed, flat=True)
     assert found.after < found.before and not found.doubts
 
 
 def test_a_wrong_velocity_leaves_no_direct_wave_among_weak_echoes():
-    assert outcome(20405).after < 0.02
+    assert outcome(20405, flat=True).after < 0.02
 
 
 def test_a_record_that_is_only_just_passive_under_the_wrong_surface_is_doubted():
-    assert "needs a loading of 0.1" in outcome(10472).doubts[0]
+    assert "needs a loading of 0.1" in outcome(10472, flat=True).doubts[0]
 
 
 def test_surface_multiples_that_lie_on_primaries_still_show_the_surface():
-    assert "holds surface multiples" in outcome(31592).doubts[0]
+    assert "holds surface multiples" in outcome(31592, flat=True).doubts[0]

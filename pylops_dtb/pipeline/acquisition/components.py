@@ -60,7 +60,7 @@ class Components(Acquisition[None, SeparatedRecord, Result]):
         return self._array.remove_direct_wave(tile, _as_sensors(data), settings, qc)
 
     def to_matrix(self, scattered: SeparatedRecord, qc: QC) -> StationMatrix:
-        return replace(self._array.to_matrix(scattered, qc), reflects=False)
+        return self._array.to_matrix(scattered, qc).plain()
 
     def to_traces(self, scattered: SeparatedRecord, solution: Solution, qc: QC) -> Result:
         flat = self._array.to_traces(scattered, solution, qc)

@@ -7,9 +7,10 @@ import numpy as np
 from ...core.checks import Array
 from ...core.errors import InputError
 from ...records.filters import impulse_response
-from ...records.reference import convolved
+from ...records.gains import odd_gains
+from ...records.outliers import unlike_reciprocal, without_offsets
+from ...records.reference import convolved, lacks_step, without_step
 from ...records.signature.from_direct_wave import UNSHAPED
-from ...records.signature.inverse import InverseSignature
 from ..calibration.direct_wave import (
     adapted,
     doubt_remnant,
@@ -30,6 +31,9 @@ from ..solver.stations import StationMatrix
 from .base import Acquisition
 from .cleaning import Cleaning, misfit_is_noise, relative_noise
 
+# Shares of all pairs of sensors: the fewest that must be recorded, and the most to interpolate with no doubt.
+_FEWEST_PAIRS, _MANY_GAPS = 0.25, 0.3
+
 
 @dataclass(frozen=True, eq=False)
 class SeparatedRecord:
@@ -44,6 +48,13 @@ class SeparatedRecord:
     def echoes(self, gain: Array) -> Array:
         """The scattered record for this gain, in the data's units."""
         return self.record.scattered(gain * self.direct, self.prepared.reference.period, self.taps)
+
+    def scaled(self) -> Array:
+        """The same in the reference's units, or if the gain is still unknown with the direct wave's tail."""
+        if self.settings.gain is None:
+            return self.echoes(np.zeros(1))
+        gain = gain_on_traces(self.settings.gain, self.direct.shape)
+        return self.echoes(gain) / gain
 
     def cleaning(self, settings: Settings) -> Cleaning:
         assert settings.noise is not None
@@ -64,52 +75,59 @@ class FullMatrix(Acquisition[None, SeparatedRecord, Result]):
     def remove_direct_wave(self, tile: None, data: Array, settings: Settings, qc: QC) -> SeparatedRecord:
         if np.ndim(settings.noise) > 1:  # type: ignore[arg-type]
             raise InputError("For one record, noise must be one number or one spectrum.")
-        record = EditedRecord.of(data, self._balance, self._setup.direct)
+        record = EditedRecord.of(data, self._setup.direct, self._balance)
+        if np.mean(record.live | record.live.T) < _FEWEST_PAIRS:
+            raise InputError(
+                f"Only {record.live.sum()} of {record.live.size} traces are alive: each of the others "
+                f"{'holds NaN' if np.isnan(data).any() else 'is empty'}. The transform needs a quarter of "
+                "all pairs of sensors. Inside a linear solver, use dtb.jacobian(data)."
+            )
         settings = self._fitted(record, settings, qc)
         factor, shaping = _adaptation(settings)
         settings = replace(settings, velocity_factor=factor, shaping=shaping)
-        return SeparatedRecord(record, *self.prepared(settings), self.taps, settings)
+        direct, prepared = self.prepared(settings)
+        if len(data) == 1 and lacks_step(direct, record.data).all():
+            direct = without_step(direct, prepared.reference.period)
+            qc.note("The wavelet's mean was taken out, since the record has none.")
+        separated = SeparatedRecord(record, direct, prepared, self.taps, settings)
+        return replace(separated, record=record.without(unlike_reciprocal(separated.scaled(), record.live)))
 
     def to_matrix(self, scattered: SeparatedRecord, qc: QC) -> StationMatrix:
         settings, prepared, record = scattered.settings, scattered.prepared, scattered.record
-        if settings.gain is None:
-            echoes = scattered.echoes(np.zeros(1))
-        else:
-            gain = gain_on_traces(settings.gain, self.shape)
-            echoes = scattered.echoes(gain) / gain
+        echoes = scattered.scaled()
         if settings.noise is None:
             settings = replace(settings, noise=relative_noise(echoes, record.live, prepared))
         cleaning, period = scattered.cleaning(settings), prepared.reference.period
-        unscaled = settings.gain is None
-        return StationMatrix(
-            records=cleaning.forward(echoes)[None],
-            tail=cleaning.forward(scattered.echoes(np.ones(1)) - echoes)[None] if unscaled else 0.0,
-            signature=None if unscaled else InverseSignature(),
-            heard=record.heard(period),
-            reference=prepared,
-            reflects=False,
-            dt=self._setup.dt,
-            period=period,
-            settings=settings,
+        matrix = StationMatrix.of(cleaning.forward(echoes)[None], prepared, settings)
+        tail = (
+            0.0
+            if settings.gain is not None
+            else cleaning.forward(scattered.echoes(np.ones(1)) - echoes)[None]
         )
+        return replace(matrix, tail=tail, heard=record.heard(period))
 
     def to_traces(self, scattered: SeparatedRecord, solution: Solution, qc: QC) -> Result:
         assert solution.settings.gain is not None
         record, reference, clean = scattered.record, scattered.prepared.reference, solution.matrix.records[0]
         gain, live = gain_on_traces(solution.settings.gain, self.shape), scattered.record.live
+        _describe_gaps(live, qc)
         record.describe(gain * scattered.direct, reference.period, qc)
         units = gain * self._balance
-        # The near field depends on the solver, and is no part of the echoes.
-        echoes = scattered.cleaning(solution.settings).folding.without_near_field(clean)
+        direct = reference.direct if len(self.taps) > 1 else scattered.direct * self.taps
+        echoes, heard = solution.matrix.echoes[0], record.heard(reference.period)
         return Result(
-            born=units * solution.born[0] * record.heard(reference.period),
+            born=units * solution.born[0] * heard,
+            surface_multiples=units * (echoes - solution.once[0]) * heard
+            if solution.matrix.reflects
+            else None,
             scattered=np.where(live[..., None], self._balance * scattered.echoes(gain), units * clean),
-            reference=units * reference.direct,
+            reference=units * direct,
             settings=solution.settings,
             report=qc.report(
                 solution,
                 trusted=_surrounded(reference.direct) & ((live | live.T).mean(axis=1) >= 0.5),
                 filled=~live,
+                repaired=record.set_aside | odd_gains(gain[..., 0]),
                 change=(solution.born[0] - echoes, echoes),
                 signature=signature_of(reference, gain, self._setup),
             ),
@@ -124,8 +142,9 @@ class FullMatrix(Acquisition[None, SeparatedRecord, Result]):
         matrix, gain = self.to_matrix(scattered, QC()), gain_on_traces(settings.gain, self.shape)
         units = gain * self._balance
         into = scattered.record.seen(gain * scattered.direct) / units
+        solver, out = SolverDerivative(matrix), units * matrix.heard
         return ArrayDerivative(
-            into, self.taps, scattered.cleaning(settings), SolverDerivative(matrix), units * matrix.heard
+            scattered.record.offset, into, self.taps, scattered.cleaning(settings), solver, out
         )
 
     def prepared(self, settings: Settings) -> tuple[Array, PreparedReference]:
@@ -162,6 +181,7 @@ class FullMatrix(Acquisition[None, SeparatedRecord, Result]):
 class ArrayDerivative:
     """The chain of linear maps from a change of the record to that of its Born data."""
 
+    offset: Array
     into: Array
     taps: Array
     cleaning: Cleaning
@@ -169,11 +189,23 @@ class ArrayDerivative:
     out: Array
 
     def forward(self, change: Array) -> Array:
-        return self.out * self.solver.forward(self.cleaning.forward(convolved(self.into * change, self.taps)))
+        echoes = convolved(self.into * without_offsets(change, self.offset), self.taps)
+        return self.out * self.solver.forward(self.cleaning.forward(echoes))
 
     def adjoint(self, born: Array) -> Array:
         change = self.cleaning.adjoint(self.solver.adjoint(self.out * born))
-        return self.into * convolved(change, self.taps[::-1])
+        return without_offsets(self.into * convolved(change, self.taps[::-1]), self.offset, adjoint=True)
+
+
+def _describe_gaps(live: Array, qc: QC) -> None:
+    dead, lost = ~live, ~(live | live.T)
+    if dead.any():
+        qc.note(
+            f"Filled {dead.sum()} dead traces: {dead.sum() - lost.sum()} by reciprocity and {lost.sum()} by "
+            "interpolation."
+        )
+    if lost.mean() > _MANY_GAPS:
+        qc.doubt("many-gaps", f"{lost.mean():.0%} of all pairs of sensors are missing and were interpolated.")
 
 
 def _adaptation(settings: Settings) -> tuple[float, Array]:

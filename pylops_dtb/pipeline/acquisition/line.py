@@ -116,7 +116,12 @@ class Line(SubArrays[_Stretch]):
             **{name: getattr(result, name)[pairs] for name in ("born", "scattered", "reference")},
             separated=result.multiples[pairs],
             settings=result.settings,
-            report=replace(report, trusted=report.trusted[pairs[0]], filled=report.filled[pairs]),
+            report=replace(
+                report,
+                trusted=report.trusted[pairs[0]],
+                filled=report.filled[pairs],
+                repaired=np.asarray(report.repaired)[pairs],
+            ),
         )
 
     def _longest(self, start: int, stop: int) -> int:

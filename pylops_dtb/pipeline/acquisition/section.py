@@ -7,8 +7,8 @@ import numpy as np
 from ...core.checks import Array, whole_number
 from ...core.errors import InputError
 from ...records.editing import clipped_samples
-from ...records.reference import convolved
-from ...records.signature.inverse import InverseSignature
+from ...records.outliers import offset_traces, without_offsets
+from ...records.reference import convolved, lacks_step
 from ..calibration.direct_wave import NEAR, refuse_direct_wave, trace_gains
 from ..cost import Cost, samples_in_step, section_cost
 from ..qc.report import QC
@@ -54,6 +54,7 @@ class Section(Acquisition[Array, SeparatedTraces, Result]):
     def remove_direct_wave(self, tile: Array, data: Array, settings: Settings, qc: QC) -> SeparatedTraces:
         direct, prepared = self.single.prepared(settings)
         traces, reference = data[tile].astype(float), prepared.reference
+        traces = without_offsets(traces, offset_traces(traces, pooled=False))
         gain = None if settings.gain is None else np.reshape(settings.gain, (-1, 1, 1, 1))
         odd, filtered = clipped_samples(traces).any(axis=(1, 2, 3)), convolved(traces, self.single.taps)
         if self.setup.direct == "present":
@@ -61,7 +62,7 @@ class Section(Acquisition[Array, SeparatedTraces, Result]):
             fits, rough = left <= NEAR, (left > NEAR) & (left <= 3 * NEAR)
             if rough.any():
                 fits[rough] = misfit_is_noise(filtered[rough], np.ones(1, bool), reference)
-            odd |= ~fits
+            odd |= ~fits | lacks_step(direct, traces).ravel()
             gain = np.where(gain == 0, 1, gain)
             filtered = convolved(traces - gain * direct, self.single.taps)
         else:
@@ -80,15 +81,7 @@ class Section(Acquisition[Array, SeparatedTraces, Result]):
             noise = noise_of_traces(clean[:, 0, 0], prepared.reference)
         if (noisy := np.any(noise, axis=-1)).any():
             clean[noisy, 0] = prepared.modes.denoised(clean[noisy, 0], np.asarray(noise)[noisy])
-        return StationMatrix(
-            records=clean,
-            signature=None if settings.gain is None else InverseSignature(),
-            reference=prepared,
-            reflects=False,
-            dt=self.setup.dt,
-            period=prepared.reference.period,
-            settings=replace(settings, noise=noise),
-        )
+        return StationMatrix.of(clean, prepared, replace(settings, noise=noise))
 
     def to_traces(self, scattered: SeparatedTraces, solution: Solution, qc: QC) -> Result:
         gain, count = np.reshape(np.asarray(solution.settings.gain), (-1, 1, 1, 1)), len(solution.born)
@@ -97,6 +90,7 @@ class Section(Acquisition[Array, SeparatedTraces, Result]):
         return Result(
             born=born,
             scattered=echoes,
+            surface_multiples=gain * (solution.matrix.echoes - solution.once),
             reference=np.broadcast_to(gain * scattered.prepared.reference.direct, born.shape),
             settings=solution.settings,
             report=qc.report(

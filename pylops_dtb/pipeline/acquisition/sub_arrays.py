@@ -24,7 +24,7 @@ class SubArrays(TiledAcquisition[Scattered]):
     samples: int
     step: int
     one_reference = True  # Whether the tiles share a reference, whose ROM is built once.
-    # Gains and noise belong to their own traces, so each tile finds its own.
+    # Gains, noise and the steps that serve belong to their own traces, so each tile finds its own.
     shared: tuple[str, ...] = ("tau", "duration", "loading", "velocity_factor", "shaping")
 
     @abstractmethod

@@ -7,7 +7,15 @@ import numpy as np
 from ...core.checks import Array
 from ...core.errors import InputError
 from ...records.editing import looks_muted
-from ...records.gains import leading_edge, misfit, overall_gain, sharpened_gain, snapped, station_gains
+from ...records.gains import (
+    leading_edge,
+    misfit,
+    overall_gain,
+    sharpened_gain,
+    snapped,
+    station_gains,
+    with_odd_stations,
+)
 from ...records.reference import Reference
 from ...records.signature.from_direct_wave import UNSHAPED, Match, Matcher
 from ..qc.report import QC
@@ -61,6 +69,8 @@ def fit_direct_wave(
     left = min(left, edge)
     if left > _HOPELESS or _share(gain_on_traces(gain, data.shape) * direct, data, known) < 1e-2:
         raise _no_direct_wave(data, reference.direct)
+    if settings.gain is None and isinstance(gain, float) and places > 2:
+        gain = with_odd_stations(gain, data, direct, apart, period)
     _describe(gain, match, left, setup, qc, declared=settings.shaping is not None or setup.fit_wavelet)
     return replace(settings, gain=gain, velocity_factor=match.factor, shaping=match.shaping)
 

@@ -47,7 +47,9 @@ def sea_floor_fit(
             refusals.append(error)
         if readings and readings[0][0] < RINGS:
             break
-    if refusals and not any(left < RINGS or reading.point == declared for left, reading in readings):
+    # The other kind must leave no ringing, and under half the declared kind's: less is weak evidence.
+    readings = [(left, fit) for left, fit in readings if fit.point == declared or left < RINGS]
+    if not readings:
         raise refusals[0]
     return min(readings, key=lambda pair: pair[0] * (1 if pair[1].point == declared else 2))[1]
 

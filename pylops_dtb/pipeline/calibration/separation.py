@@ -1,38 +1,48 @@
 """Taking the direct wave out of a record, whatever has been done to it."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 from scipy.ndimage import maximum_filter1d, uniform_filter1d
 
 from ...core.checks import Array
-from ...core.errors import InputError
 from ...records.editing import clipped_samples, dead_traces, muted_samples
+from ...records.outliers import offset_traces, without_offsets
 from ...records.reference import convolved
 from ..qc.report import QC
 
 
 @dataclass(frozen=True, eq=False)
 class EditedRecord:
-    """A record ``(m, m, nt)`` with zeros on its dead traces, and which parts of it are measurements."""
+    """A record ``(ns, nr, nt)`` with zeros on its dead traces, and which parts of it are measurements.
+
+    The traces that had an `offset` have lost it. Those `set_aside` count as dead.
+    """
 
     data: Array
     live: Array
     clipped: Array
     direct: str
+    offset: Array
+    set_aside: Array
 
     @classmethod
-    def of(cls, record: Array, balance: Array, direct: str) -> "EditedRecord":
+    def of(cls, record: Array, direct: str, balance: Array | float = 1.0) -> "EditedRecord":
         live = ~dead_traces(record)
         data = np.where(live[..., None], record, 0).astype(float)
-        if np.mean(live | live.T) < 0.25 or not live.any():
-            cause = "holds NaN" if np.isnan(record).any() else "is empty"
-            raise InputError(
-                f"Only {live.sum()} of {live.size} traces are alive: each of the others {cause}. The "
-                "transform needs a quarter of all pairs of sensors. Inside a linear solver, use "
-                "dtb.jacobian(data)."
-            )
-        return cls(data / balance, live, clipped_samples(data), direct)
+        clipped, offset = clipped_samples(data), offset_traces(data)
+        return cls(
+            without_offsets(data, offset) / balance, live, clipped, direct, offset, np.zeros_like(live)
+        )
+
+    def without(self, bad: Array) -> "EditedRecord":
+        """The record with the `bad` traces set aside."""
+        if not bad.any():
+            return self
+        good = ~bad[..., None]
+        return replace(
+            self, data=self.data * good, live=self.live & ~bad, clipped=self.clipped & good, set_aside=bad
+        )
 
     @property
     def known(self) -> Array:
@@ -56,21 +66,14 @@ class EditedRecord:
 
     def scattered(self, model: Array, period: float, taps: Array) -> Array:
         """The record less what it holds of the direct wave `model`, through the user's filter."""
+        model = without_offsets(np.broadcast_to(model, self.data.shape), self.offset)  # As the data have.
         rest = self.data if self.direct == "subtracted" else self.data - model * self.heard(period)
         return convolved(rest * self.seen(model), taps)
 
     def describe(self, model: Array, period: float, qc: QC) -> None:
-        """Note the gaps, the mute, and the clipping of the direct wave `model` or of the echoes."""
-        dead, lost = ~self.live, ~(self.live | self.live.T)
-        if dead.any():
-            qc.note(
-                f"Filled {dead.sum()} dead traces: {dead.sum() - lost.sum()} by reciprocity and {lost.sum()} "
-                "by interpolation."
-            )
-        if lost.mean() > 0.3:
-            qc.doubt(
-                "many-gaps", f"{lost.mean():.0%} of all pairs of sensors are missing and were interpolated."
-            )
+        """Note the offsets, the mute, and the clipping of the direct wave `model` or of the echoes."""
+        if self.offset.any():
+            qc.note(f"A constant offset was taken out of {self.offset.sum()} traces.")
         if self.direct == "muted":
             edge, rest = self.heard(2 * period) < 0.99, self.data - model * self.heard(period)
             if (share := float(((edge * rest) ** 2).sum() / (rest**2).sum())) > 0.03:

@@ -8,8 +8,8 @@ from ..reference.prepare import PreparedReference
 from ..settings import Settings
 from ..solver.matrix import Solution
 from ..solver.stations import StationMatrix
+from .outcome import judged
 from .report import QC, seconds
-from .surface import suits_other_surface
 
 _DROWNED = 0.4  # Noise of this share of the echoes draws a warning.
 _ALIASED_SHARE = 0.05
@@ -31,7 +31,17 @@ def check_solution(solution: Solution, qc: QC) -> Solution:
         _check_aliasing(prepared, matrix.records[0], qc)
     _check_length(prepared, qc)
     _check_noise(matrix, noise, qc)
-    _check_surface(matrix, solution, qc)
+    solution = judged(matrix, solution, qc)
+    if matrix.radiation is not None and matrix.records.shape[1] > 1:
+        angle = np.asarray(solution.settings.angle).item()
+        qc.note(
+            "The ROM was used "
+            + {0: "at no angle.", 90: "at all angles."}.get(angle, f"up to {angle:g}° from the vertical.")
+        )
+    elif matrix.radiation is None and prepared.setup.surface != "absorbing":
+        qc.note(
+            "The stations are no regular 2-D line, so the ROM alone took out the multiples, at all angles."
+        )
     return solution
 
 
@@ -47,23 +57,6 @@ def _check_length(prepared: PreparedReference, qc: QC) -> None:
             f"{seconds(times[-1])} of {seconds(end)}, which is {span / (period * setup.dt):.1f} periods. "
             "Record for longer.",
         )
-
-
-def _check_surface(matrix: StationMatrix, solution: Solution, qc: QC) -> None:
-    sampling, surface = (matrix.sampling[0], len(solution.times) + 1), matrix.reference.setup.surface
-    suits = suits_other_surface(matrix.reference, sampling, surface, matrix.records, solution.born)
-    if not suits.any():
-        return
-    text = (
-        f"The multiples of a {surface} surface are not in the record, so the transform has added them. If "
-        'the top does not reflect, declare surface="absorbing". If it does, check the gain and its sign.'
-    )
-    if surface == "absorbing":
-        text = (
-            'The record holds surface multiples, which remain, though it is declared "absorbing". '
-            'Declare it "rigid" or "free".'
-        )
-    qc.doubt("wrong-surface", text, suits)
 
 
 def _check_noise(matrix: StationMatrix, noise: Array, qc: QC) -> None:

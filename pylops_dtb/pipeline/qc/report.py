@@ -1,6 +1,6 @@
 """What the transform found, and how far to trust it."""
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import NamedTuple, Protocol
 
 import numpy as np
@@ -32,6 +32,8 @@ class Report:
         For each trace, whether it was missing and has been filled in.
     change : float
         The norm of what the transform changed, over that of the scattered record.
+    repaired : numpy.ndarray or None
+        For each trace, whether it was reversed, weak or noisy, and has been rescaled or filled in.
     signature : numpy.ndarray or None
         As in `Result`.
     """
@@ -46,6 +48,7 @@ class Report:
     change: float
     codes: tuple[str, ...] = ()
     signature: Array | None = None
+    repaired: Array | None = None
 
     @property
     def verdict(self) -> str:
@@ -123,6 +126,7 @@ class QC:
         change: float | tuple[Array, Array],
         until: float | None = None,
         signature: Array | None = None,
+        repaired: Array | None = None,
     ) -> Report:
         """The report. `change` may be given as what the transform changed, and the scattered record."""
         if isinstance(change, tuple):
@@ -138,7 +142,23 @@ class QC:
             filled=filled,
             change=change,
             signature=signature,
+            repaired=repaired,
         )
+
+
+def with_repairs(report: Report) -> Report:
+    """The report of a whole record ``(ns, nr, nt)``, with a finding that names what was repaired."""
+    if report.repaired is None or report.repaired.ndim != 2 or not report.repaired.any():
+        return report
+    sources, receivers = (report.repaired.mean(axis=axis) > 0.5 for axis in (1, 0))
+    traces = np.argwhere(report.repaired & ~sources[:, None] & ~receivers).tolist()
+    names = [
+        f"{name} {runs(own)}" for name, own in (("sources", sources), ("receivers", receivers)) if own.any()
+    ]
+    if traces:
+        names.append(f"traces {', '.join(map(str, traces[:6]))}{', …' if len(traces) > 6 else ''}")
+    finding = f"Reversed, weak or noisy, and so rescaled or filled in: {'; '.join(names)}."
+    return replace(report, findings=(*report.findings, finding))
 
 
 def seconds(time: float) -> str:

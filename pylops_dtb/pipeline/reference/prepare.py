@@ -9,6 +9,7 @@ from ...core.errors import InputError
 from ...records.editing import dead_traces
 from ...records.folding import Folding, even_count
 from ...records.noise.wiener import RadiatingModes
+from ...records.radiation import Radiation
 from ...records.reciprocity import balance, reciprocal, swapped
 from ...records.reference import Reference
 from ...records.signature.from_near_field import estimated_wavelet
@@ -35,6 +36,12 @@ class PreparedReference:
     @cached_property
     def modes(self) -> RadiatingModes:
         return RadiatingModes(self.reference)
+
+    @cached_property
+    def radiation(self) -> Radiation | None:
+        if self.setup.sensors is not None and len(self.setup.sensors) == 3:
+            return None
+        return Radiation.of(self.reference, self.setup.surface)
 
     def sampling(self, settings: Settings) -> tuple[int, int]:
         """The record's samples in one τ, and the number of even samples."""

@@ -1,28 +1,80 @@
 """The derivative of the two steps at fixed settings."""
 
 import numpy as np
+from scipy.fft import irfft, rfft
 
 from ...core.checks import Array
+from ...records.feedback import damped_spectra, damped_traces, product
 from ...rom.derivative import Derivative
 from .stations import StationMatrix
+from .wide_angles import within_angle
 
 
 class SolverDerivative:
-    """At the one record of a calibrated `matrix` whose settings are complete."""
+    """At the one record of a calibrated `matrix` whose settings are complete.
+
+    The Born data are P + F (B − P), with P from the surface step, B from the ROM, and F the filter of angles.
+    """
 
     def __init__(self, matrix: StationMatrix) -> None:
-        rom, loading = matrix.rom, np.asarray(matrix.settings.loading).item()
-        self._folding = folding = rom.folding
-        self._slope = Derivative(
-            rom.linearisation(loading), folding.reference + folding.fold(matrix.records[0])
-        )
+        rom, settings = matrix.rom, matrix.settings
+        self._folding, self._radiation = rom.folding, matrix.radiation
+        self._angle, self._reach = np.asarray(settings.angle), matrix.reach(matrix.sampling[1])
+        self._surface = _SurfaceDerivative(matrix) if matrix.reflects else None
+        self._rom = None
+        if self._angle.any():
+            samples = rom.folding.reference + rom.folding.fold(matrix.records[0])
+            self._rom = Derivative(rom.linearisation(np.asarray(settings.loading).item()), samples)
 
     def forward(self, change: Array) -> Array:
-        folding = self._folding
+        folding, once = self._folding, self._folding.without_near_field(change)
+        if self._surface is not None:
+            once = once + self._reach * (self._surface.forward(once) - once)
+        if self._rom is None:
+            return once
         samples = folding.fold(change)
-        return folding.unfold(self._slope.forward(samples)) + folding.unseen(change, samples)
+        born = folding.unfold(self._rom.forward(samples)) + folding.unseen(change, samples)
+        return once + self._kept(born - once)
 
     def adjoint(self, born: Array) -> Array:
-        folding = self._folding
-        samples = self._slope.adjoint(folding.unfold_adjoint(born))
-        return folding.fold_adjoint(samples) + folding.unseen_adjoint(born)
+        folding, kept = self._folding, self._kept(born)
+        once = born - kept
+        if self._surface is not None:
+            once = once + self._surface.adjoint(self._reach * once) - self._reach * once
+        change = folding.without_near_field_adjoint(once)
+        if self._rom is None:
+            return change
+        samples = self._rom.adjoint(folding.unfold_adjoint(kept))
+        return change + folding.fold_adjoint(samples) + folding.unseen_adjoint(kept)
+
+    def _kept(self, change: Array) -> Array:
+        return within_angle(self._radiation, change[None], self._angle)[0]
+
+
+class _SurfaceDerivative:
+    """δP = (I + E H)⁻¹ (δE − δE H P), on the damped spectra of the surface step itself."""
+
+    def __init__(self, matrix: StationMatrix) -> None:
+        assert matrix.radiation is not None and matrix.signature is not None
+        echoes, self._radiation = matrix.echoes[0], matrix.radiation
+        self._nt, self._size = echoes.shape[-1], matrix.signature.size(echoes.shape[-1])
+        loop, fade = damped_spectra(self._radiation.coupled(echoes[None])[0], self._size)
+        self._inverse = np.linalg.inv(np.eye(len(echoes)) + loop)
+        self._once = product(self._inverse, damped_spectra(echoes, self._size)[0])
+        self._damping = np.exp(-fade * np.arange(self._nt))
+
+    def forward(self, change: Array) -> Array:
+        own, loop = (
+            damped_spectra(x, self._size)[0] for x in (change, self._radiation.coupled(change[None])[0])
+        )
+        once = damped_traces(product(self._inverse, own - product(loop, self._once)), self._size, self._nt)
+        return (once + once.swapaxes(0, 1)) / 2
+
+    def adjoint(self, once: Array) -> Array:
+        spectra = np.moveaxis(rfft((once + once.swapaxes(0, 1)) / (2 * self._damping), self._size), -1, 0)
+        own = product(self._inverse.conj().mT, spectra)
+        direct, loop = (
+            irfft(np.moveaxis(x, 0, -1), self._size)[..., : self._nt] * self._damping
+            for x in (own, product(own, self._once.conj().mT))
+        )
+        return direct - self._radiation.coupled(loop[None], adjoint=True)[0]

@@ -50,6 +50,11 @@ class Matrix:
     norm: float = 2.0
     reflects: bool = True
 
+    @property
+    def echoes(self) -> Array:
+        """The records, less whatever is no echo and so predicts no multiple."""
+        return self.records
+
     def coupled(self, series: Array) -> Array:
         """Some `series`, laid out like the records, times H."""
         return series
@@ -75,7 +80,7 @@ class Matrix:
         nt, size = self.records.shape[-1], signature.size(self.records.shape[-1])
         loop, fade = damped_spectra(self._loop, size)
         loop *= signature.spectrum(size, fade)[:, None, None]
-        return damped_traces(divided(loop, damped_spectra(self.records, size)[0]), size, nt)
+        return damped_traces(divided(loop, damped_spectra(self.echoes, size)[0]), size, nt)
 
     def bounced(self, once: Array) -> Array:
         """P H P, with twice the samples. The derivative of P along a tap of a is minus this, advanced."""
@@ -96,7 +101,7 @@ class Matrix:
 
     @cached_property
     def _loop(self) -> Array:
-        return self.coupled(self.records)
+        return self.coupled(self.echoes)
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)

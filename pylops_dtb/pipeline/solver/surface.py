@@ -7,4 +7,4 @@ from .matrix import Matrix
 def remove_surface_multiples(matrix: Matrix) -> Array:
     """The part of a calibrated matrix that never returned to the surface."""
     assert matrix.signature is not None
-    return matrix.without_surface(matrix.signature) if matrix.reflects else matrix.records
+    return matrix.without_surface(matrix.signature) if matrix.reflects else matrix.echoes

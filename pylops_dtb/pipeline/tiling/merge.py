@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from ...core.checks import Array
-from ..qc.report import QC, Report, runs
+from ..qc.report import QC, Report, runs, with_repairs
 from ..settings import Settings
 from .tiles import Tile
 
@@ -35,6 +35,7 @@ class ReportMerger:
     def __init__(self, shape: tuple[int, ...], count: int) -> None:
         self._count, self._changes = count, np.zeros(count)
         self._votes, self._filled = np.zeros(shape[0]), np.zeros(shape, bool)
+        self._repaired = np.zeros(shape, bool)
         self._doubts: dict[str, tuple[str, Array]] = {}
         self._worst: Report | None = None
         self._findings: tuple[str, ...] = ()
@@ -44,6 +45,8 @@ class ReportMerger:
     def add(self, tile: Tile, report: Report) -> None:
         np.add.at(self._votes, tile.shots, np.where(report.trusted, tile.weights, -tile.weights))
         self._filled[tile.shots, tile.channels] |= report.filled & (tile.weights > 0)
+        if report.repaired is not None:
+            self._repaired[tile.shots, tile.channels] |= report.repaired & (tile.weights > 0)
         self._changes[tile.number], self._until = report.change, min(self._until, report.trusted_until)
         if self._worst is None or report.reflection.max() > self._worst.reflection.max():
             self._worst = report
@@ -67,11 +70,13 @@ class ReportMerger:
         qc.findings += self._findings
         for code, (text, where) in self._doubts.items():
             qc.doubt(code, f"{text} The like holds in {noun}s {runs(where)}." if where.sum() > 1 else text)
-        return qc.report(
+        report = qc.report(
             self._worst,
             until=self._until,
             trusted=self._votes > 0,
             filled=self._filled,
             change=float(np.sqrt(np.mean(self._changes**2))),
             signature=self._signature,
+            repaired=self._repaired,
         )
+        return with_repairs(report)

@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from ...core.checks import Array
+from ...core.checks import Array, result_type
 from ...core.errors import InputError
 from ...core.mapped import mapping
 
@@ -16,6 +16,16 @@ def check_output(out: Any, data: Array) -> None:
         raise InputError(f"out must be a NumPy array or memory map, not {type(out).__name__}.")
     if out.shape != data.shape or out.dtype.kind != "f":
         raise InputError(f"out must hold floats in the shape {data.shape}, not {out.dtype} in {out.shape}.")
+    if out.dtype.itemsize < result_type(data).itemsize or out.dtype.itemsize < 4:
+        peak, held = (
+            float(abs(np.nan_to_num(data[len(data) // 2], posinf=0, neginf=0)).max()),
+            np.finfo(out.dtype),
+        )
+        if out.dtype.itemsize < 4 or (peak and not held.tiny / held.eps < peak < held.max * held.eps):
+            wider = "float32" if out.dtype.itemsize < 4 else "float64"
+            raise InputError(
+                f"out is {out.dtype}, which cannot hold echoes under a peak of {peak:.2g}. Use {wider}."
+            )
     if not out.flags.writeable:
         raise InputError('out is read-only. Open its file with mode "r+" or "w+".')
     check_apart(out, data, "data")

@@ -1,5 +1,6 @@
 """Running a whole record through the flow: in one piece, trace by trace, or tile by tile."""
 
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -8,11 +9,13 @@ from ...core.checks import Array
 from ...records.editing import dead_traces
 from ..acquisition.base import Acquisition, LinearMap, TiledAcquisition
 from ..acquisition.section import Section
+from ..qc.report import with_repairs
 from ..result import Result
 from ..settings import Settings
 from ..transform import transform_tile
 from .lines import Folder, LineRun, Outcome
 from .sections import SectionDerivative, run_section
+from .trace_table import OWN
 
 AnyAcquisition = Acquisition[Any, Any, Result]
 
@@ -23,7 +26,8 @@ def run(acquisition: AnyAcquisition, data: Array, settings: Settings) -> Result:
         return LineRun(acquisition).in_memory(data, settings)
     if isinstance(acquisition, Section):
         return run_section(acquisition, data, settings)
-    return transform_tile(acquisition, None, data, settings)
+    result = transform_tile(acquisition, None, data, settings)
+    return replace(result, report=with_repairs(result.report))
 
 
 def write(
@@ -63,5 +67,5 @@ def derivative(acquisition: AnyAcquisition, data: Array, settings: Settings) -> 
 def _are_one_batch(section: Section, records: Array, settings: Settings) -> bool:
     """Whether the records are single traces that would get from a section what each gets alone."""
     own_gains = section.setup.direct == "present" or settings.gain is not None
-    numbers = np.ndim(settings.gain) == np.ndim(settings.loading) == 0  # type: ignore[arg-type]
+    numbers = not any(np.ndim(getattr(settings, name)) for name in OWN.keys() - {"noise"})
     return records[0].size == records.shape[-1] and own_gains and numbers and not dead_traces(records).any()

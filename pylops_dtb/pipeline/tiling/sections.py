@@ -15,7 +15,7 @@ from ..qc.report import QC, runs, seconds
 from ..result import Result
 from ..settings import Settings
 from ..transform import transform_tile
-from .trace_table import ARRAYS, TraceTable
+from .trace_table import ARRAYS, OWN, TraceTable
 
 _CHUNK = 2**19  # Samples transformed in one go: enough to hide Python, few enough for the cache.
 _FOR_GAIN = 64  # Traces from which a section with no direct wave takes its gain.
@@ -27,7 +27,8 @@ def run_section(section: Section, data: Array, settings: Settings, noun: str = "
     traces = data.reshape(-1, *section.single.shape)
     if len(traces) == 1:
         result = transform_tile(section.single, None, traces[0], _for_one(settings))
-        return replace(result, **{name: getattr(result, name).reshape(data.shape) for name in ARRAYS})
+        own = {name: getattr(result, name) for name in ARRAYS}
+        return replace(result, **{name: x.reshape(data.shape) for name, x in own.items() if x is not None})
     live = ~dead_traces(traces).ravel()
     if not live.any():
         raise InputError(
@@ -50,7 +51,7 @@ def run_section(section: Section, data: Array, settings: Settings, noun: str = "
         change=(arrays["born"] - arrays["scattered"], arrays["scattered"]),
         signature=table.reports[0].signature,
     )
-    return Result(**arrays, settings=table.settings(), report=report)  # type: ignore[arg-type]
+    return Result(**arrays, order=np.arange(len(traces)), settings=table.settings(), report=report)  # type: ignore[arg-type]
 
 
 def _table(section: Section, settings: Settings, stations: tuple[int, ...]) -> TraceTable:
@@ -122,8 +123,8 @@ def _describe(table: TraceTable, live: Array, doubts: dict[int, QC], noun: str, 
 
 
 def _for_one(settings: Settings) -> Settings:
-    """Settings for a lone trace may hold their one gain and loading in arrays."""
-    lone = {name: getattr(settings, name) for name in ("gain", "loading")}
+    """Settings for a lone trace may hold their one gain, loading and so on in arrays."""
+    lone = {name: getattr(settings, name) for name in OWN.keys() - {"noise"}}
     if isinstance(noise := settings.noise, np.ndarray) and noise.size == noise.shape[-1]:
         settings = replace(settings, noise=noise.ravel())
     return replace(

@@ -14,8 +14,8 @@ from ..result import Result
 from ..settings import Settings
 
 # The settings that differ from trace to trace, and their values on a trace that was not transformed.
-_OWN = {"gain": 1, "loading": 0, "noise": 0}
-ARRAYS = ("born", "scattered", "reference")
+OWN = {"gain": 1, "loading": 0, "noise": 0, "angle": 0, "surface_step": 0}
+ARRAYS = ("born", "scattered", "reference", "surface_multiples")
 
 
 class TraceTable:
@@ -27,7 +27,7 @@ class TraceTable:
     def __init__(self, settings: Settings, stations: tuple[int, ...], nt: int, frequencies: int) -> None:
         count, self._stations, self.shared = int(np.prod(stations)), stations, settings
         self.own: dict[str, Array] = {}
-        for name in _OWN.keys() - {"noise"}:
+        for name in OWN.keys() - {"noise"}:
             given = getattr(settings, name)
             each = np.nan if given is None else gain_on_traces(given, (*stations, 1), name)
             self.own[name] = np.broadcast_to(each, (*stations, 1)).astype(float).flatten()
@@ -50,7 +50,8 @@ class TraceTable:
     def enter(self, numbers: Array, result: Result, which: Array | slice = slice(None)) -> None:
         """Take the `result` of the traces with these `numbers`, where `which` holds."""
         for name, rows in self.arrays.items():
-            rows[numbers[which]] = getattr(result, name).reshape(len(numbers), -1)[which]
+            if (traces := getattr(result, name)) is not None:
+                rows[numbers[which]] = traces.reshape(len(numbers), -1)[which]
         for name, rows in self.own.items():
             values = getattr(result.settings, name)
             if name == "noise":
@@ -60,8 +61,8 @@ class TraceTable:
 
     def settings(self) -> Settings:
         """The choices for all the traces."""
-        shapes = {name: self._stations + self.own[name].shape[1:] for name in _OWN}
+        shapes = {name: self._stations + self.own[name].shape[1:] for name in OWN}
         own: dict[str, Any] = {
-            name: np.nan_to_num(self.own[name], nan=x).reshape(shapes[name]) for name, x in _OWN.items()
+            name: np.nan_to_num(self.own[name], nan=x).reshape(shapes[name]) for name, x in OWN.items()
         }
         return replace(self.shared, **own)

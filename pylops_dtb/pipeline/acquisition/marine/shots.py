@@ -7,8 +7,9 @@ import numpy as np
 
 from ....core.checks import Array
 from ....core.errors import InputError
-from ....records.editing import clipped_samples, dead_traces
+from ....records.gains import odd_gains
 from ....records.marine.water import since_direct
+from ....records.outliers import unlike_next_shots
 from ....records.reference import Reference, convolved
 from ....records.signature.from_direct_wave import UNSHAPED
 from ...calibration.direct_wave import (
@@ -38,6 +39,8 @@ class SeparatedShots:
         ``(shots, nr, nt)``, with zeros on the traces that are not `live`.
     direct : Reference
         The direct wave that fits them, after the user's filter.
+    repaired : numpy.ndarray
+        As in `Report`.
     heard : numpy.ndarray
         One on each sample, or less under a mute.
     point : bool
@@ -49,6 +52,7 @@ class SeparatedShots:
     echoes: Array
     direct: Reference
     live: Array
+    repaired: Array
     heard: Array
     point: bool
     settings: Settings
@@ -58,12 +62,10 @@ def split(
     data: Array, shots: Array, sea: OpenWater, taps: Array, settings: Settings, qc: QC
 ) -> SeparatedShots:
     """Calibrate the gathers `shots` of the record `data` on their direct wave, and take it out."""
-    setup, gathers = sea.setup, np.asarray(data[shots], float)
-    live = ~dead_traces(gathers)
-    if not live.any():
+    setup, record = sea.setup, EditedRecord.of(np.asarray(data[shots]), sea.setup.direct)
+    gathers = record.data
+    if not record.live.any():
         raise InputError("Every trace is empty or holds NaN. Leave these shots out.")
-    gathers[~live] = 0
-    record = EditedRecord(gathers, live, clipped_samples(gathers), setup.direct)
     if isinstance(settings.gain, np.ndarray):
         settings = replace(settings, gain=gain_on_traces(settings.gain, data.shape)[shots, :, 0])
     near_field = _NEAR_FIELD * Reference(gathers, sea.wav).period
@@ -88,8 +90,12 @@ def split(
     echoes = record.scattered(model, direct.period, taps) / gain
     loud = np.flatnonzero(abs(direct.placed) > 1e-3 * abs(direct.wav).max())[-1] - direct.lead
     echoes *= ~close | (np.arange(gathers.shape[-1]) > loud + near_field)
-    # Only the mute and the clipping are wanted here: dead traces are not filled by reciprocity.
-    replace(record, live=np.ones((1, 1), bool)).describe(model, direct.period, qc)
+    if (
+        not sea.spread.depths.deep
+    ):  # Between the shots over a spread, the echoes of the floor change too fast.
+        record = record.without(unlike_next_shots(echoes, record.live & ~close[..., 0]))
+        echoes *= record.live[..., None]
+    record.describe(model, direct.period, qc)
     if sea.spread.depths.deep and record.clipped.any():
         qc.doubt(
             "clipped",
@@ -100,13 +106,18 @@ def split(
         doubt_remnant(measured, convolved(model, smooth), known, direct.period, qc, apart=known)
     if fits_gain and not sea.spread.depths.deep:
         _check_depth(echoes, direct, known, sea.distances(shots), qc)
-    return SeparatedShots(echoes, direct.filtered(taps), live, record.heard(direct.period), point, settings)
+    repaired, heard = record.set_aside | odd_gains(gain[..., 0]), record.heard(direct.period)
+    return SeparatedShots(echoes, direct.filtered(taps), record.live, repaired, heard, point, settings)
 
 
 def _best_fit(
     data: Array, known: Array, shots: Array, sea: OpenWater, taps: Array, settings: Settings
 ) -> DirectWaveFit:
-    """The plainest reading that fits. The declared kind of source comes first, and the whole wave too."""
+    """The plainest reading that fits. The declared kind of source comes first, and the whole wave too.
+
+    The other kind is taken only if it fits with no doubt and with the wavelet as it was given. With another
+    wavelet, either kind can be made to fit.
+    """
     declared, waves = sea.setup.spreading == "point", cache(partial(sea.recorded, shots))
     fits, refusals = [], []
     for front in (False, True):
@@ -124,9 +135,10 @@ def _best_fit(
             reshaped = given.shaping is None and np.asarray(fit.settings.shaping).size > 1
             if not qc.doubts and not reshaped:
                 return fit
-            fits += [fit] * (point == declared or not qc.doubts)
+            if point == declared:
+                fits.append(fit)
         if sure := [fit for fit in fits if not fit.qc.doubts]:
-            return min(sure, key=lambda fit: _unevenness(fit) * (1 if fit.point == declared else 2))
+            return sure[0]
     if not fits:
         raise refusals[0]
     return fits[0]
@@ -153,11 +165,6 @@ def _check_depth(echoes: Array, direct: Reference, known: Array, distances: Arra
     )
     if share > _TANGLED:
         qc.doubt("shallow-echoes", doubt)
-
-
-def _unevenness(fit: DirectWaveFit) -> float:
-    """With the wrong kind of source and a wavelet to suit, the gains drift with the offset."""
-    return float(np.std(np.log(abs(np.asarray(fit.settings.gain)))))
 
 
 def _front(direct: Reference, distances: Array) -> Array:

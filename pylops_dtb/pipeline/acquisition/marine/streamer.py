@@ -121,6 +121,7 @@ class Streamer(SubArrays[_Stretch]):
                 trusted=self._trusted(tile, shots[gathers.live.any(axis=1)]),
                 trusted_until=report.trusted_until - self._sea.rise * self.setup.dt,
                 filled=dead,
+                repaired=gathers.repaired[own],
                 signature=signature_of(gathers.direct, np.asarray(gain), self.setup),
             ),
         )

@@ -1,0 +1,114 @@
+"""Judging each step by its outcome, which the fit to the direct wave has not seen.
+
+Where a step's change is as loud as the record, it has either cancelled an event or made one. A step that made
+more than it cancelled is left out.
+"""
+
+from dataclasses import replace
+
+import numpy as np
+
+from ...core.checks import Array
+from ...records.measures import invented_share, level_change
+from ...records.signature.inverse import InverseSignature
+from ..solver.loading import LADDER, least_trial
+from ..solver.matrix import Solution
+from ..solver.stations import StationMatrix
+from ..solver.wide_angles import ALL_ANGLES
+from .report import QC
+
+_HARMLESS = 0.01  # A step that changes less than this share of the record is not judged.
+# A false prediction as loud as the record adds 3 dB. On the sweep's records, true ones add under 1.5 dB even
+# where they lie on primaries.
+_ADDED_DB = 2.0
+_INVENTED = 0.25  # Of the ROM's change, in energy. On the sweep's flat records it invents under 0.02.
+_CANCELLED_DB = -3.0  # Multiples that lose half their power are in the record.
+
+
+def judged(matrix: StationMatrix, solution: Solution, qc: QC) -> Solution:
+    """The `solution` without the steps that made it worse, unless the settings ask for them."""
+    surface, echoes, period = matrix.reference.setup.surface, matrix.echoes, matrix.period
+    given, settings = matrix.settings, solution.settings
+    level = _level(echoes, solution.once if matrix.reflects else solution.born, period)
+    if surface != "absorbing" and np.isfinite(level).any():
+        qc.note(f"Where multiples were predicted, the level changed by {np.nanmedian(level):+.1f} dB.")
+    failed = (level > _ADDED_DB) & (surface != "absorbing")
+    # Where the stations alias the echoes, the ROM may cancel what the surface step cannot predict.
+    rom_alone = (
+        failed & (np.asarray(settings.angle) == ALL_ANGLES) & (_level(echoes, solution.born, period) < 0)
+    )
+    failed &= ~rom_alone
+    invented = invented_share(solution.once, solution.born, period)
+    second = ~failed & _matters(solution.once, solution.born) & (invented > _INVENTED)
+    reflects = np.zeros(len(level), bool)
+    if surface == "absorbing":
+        reflects = _check_no_surface(matrix, solution, qc)
+    if failed.any() and qc.doubts and len(failed) == 1:  # An earlier doubt has the cause.
+        qc.note(f"The predicted multiples do not cancel{_fate(given.surface_step, 'transform')}.")
+    elif failed.any():
+        qc.doubt(
+            "wrong-surface",
+            f"The multiples of a {surface} surface are not in the record as predicted: taking them out "
+            f"raises its level there by {level[failed].max():.1f} dB"
+            f"{_fate(given.surface_step, 'transform')}. If the top does not reflect, declare "
+            'surface="absorbing". If it does, check the kind of surface, the depths, the gain and its sign.',
+            failed,
+        )
+    if second.any():
+        qc.doubt(
+            "internal-step",
+            f"{invented[second].max():.0%} of the ROM's change is events that the record does not hold"
+            f"{_fate(given.angle, 'ROM')}. Internal multiples remain. Check for noise, loss, and a gain that "
+            "changes with time.",
+            second,
+        )
+    dropped = (failed | second | reflects) & (given.angle is None)
+    failed = (failed | rom_alone) & (given.surface_step is None)
+    once = np.where(failed[:, None, None, None], echoes, solution.once)
+    angle, ran = np.where(dropped, 0.0, np.asarray(settings.angle)), matrix.reflects & ~failed
+    return replace(
+        solution,
+        once=once,
+        born=np.where(dropped[:, None, None, None], once, solution.born),
+        settings=replace(settings, angle=_own(angle), surface_step=_own(ran)),
+    )
+
+
+def _level(before: Array, after: Array, period: float) -> Array:
+    """The change of level in dB for each member, or NaN where the step is too slight to judge."""
+    return np.where(_matters(before, after), level_change(before, after, period), np.nan)
+
+
+def _matters(before: Array, after: Array) -> Array:
+    change, size = ((x**2).sum(axis=(1, 2, 3)) for x in (after - before, before))
+    return change > _HARMLESS**2 * size
+
+
+def _fate(setting: object, step: str) -> str:
+    return f", so the {step} was left out" if setting is None else ""
+
+
+def _own(values: Array) -> Array:
+    return values if len(values) > 1 else values[0]
+
+
+def _check_no_surface(matrix: StationMatrix, solution: Solution, qc: QC) -> Array:
+    """The direct wave cannot tell a rigid top from none, but the multiples that it would make can.
+
+    They are looked for in the Born data, from which internal multiples at the same times have gone.
+    """
+    if matrix.radiation is not None:
+        without = matrix.without_surface(InverseSignature())
+    else:
+        rom = matrix.reference.rom(matrix.sampling[0], len(solution.times) + 1, "rigid")
+        trial = least_trial(rom.trial, matrix.records, LADDER[3:6])
+        without = np.where(trial.failed_at[:, None, None, None] < 0, trial.born, matrix.echoes)
+    level = _level(solution.born, solution.born + without - matrix.echoes, matrix.period)
+    if (held := level < _CANCELLED_DB).any():
+        qc.doubt(
+            "wrong-surface",
+            'The record holds surface multiples, which remain, though it is declared "absorbing". '
+            'Declare it "rigid" or "free".',
+            held,
+        )
+    return held
