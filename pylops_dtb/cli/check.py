@@ -61,10 +61,13 @@ def run(arguments: Namespace) -> None:
         )
     can_model = _can_model(gathers, arguments)
     velocity = _velocity(gathers, source, arguments, can_model)
+    blind = given is None and arguments.velocity is not None and can_model
     if step is not None:
         top = min(band(source.wav, dt, 0.1)[1], passed[1] if passed else np.inf)
-        _spacing(step, top, velocity, assumed=not (arguments.velocity or traces.velocity))
-    blind = given is None and arguments.velocity is not None and can_model
+        assumed = not (arguments.velocity or traces.velocity)
+        # A cable's events dip one way, so the routes that know this take twice the spacing.
+        one_way = arguments.layered or (blind and gathers.kind == "moving spread")
+        _spacing(step, top, velocity, assumed, 3.0 if one_way else 1.5)
     estimate, lacks_wavelet = estimated(gathers, source, velocity, arguments, blind)
     _fit(gathers, estimate, arguments)
     if arguments.reference or (arguments.velocity and can_model):
@@ -187,14 +190,15 @@ def _hertz(frequency: float) -> str:
     return f"{frequency / scale:.3g} {unit}"
 
 
-def _spacing(step: float, top: float, velocity: float, assumed: bool) -> None:
+def _spacing(step: float, top: float, velocity: float, assumed: bool, most: float) -> None:
+    """Print it, and doubt one of more than `most` half wavelengths."""
     half = velocity / (2 * top) if top else np.inf
     speed = f"{velocity:g} m/s" + " (assumed: give --velocity)" * assumed
     _line("Spacing", f"{step:.4g} m, where half a wavelength is {half:.3g} m at {_hertz(top)} and {speed}")
-    if step > 1.5 * half:
+    if step > most * half:
         doubt(
             f"Stations {step:.4g} m apart are too sparse for {_hertz(top)} at {speed}, so multiples will "
-            f"remain. Filter to {_hertz(0.75 * velocity / step)} (--band), or record more densely."
+            f"remain. Filter to {_hertz(most * velocity / (2 * step))} (--band), or record more densely."
         )
 
 

@@ -5,6 +5,8 @@ from dataclasses import replace
 from math import ceil
 from pathlib import Path
 
+import numpy as np
+
 from .. import io
 from ..core import InputError, Survey, ricker
 from ..core.checks import Array
@@ -87,9 +89,12 @@ def require_shots(gathers: io.Gathers) -> None:
     """Refuse a few loose gathers, or a section, at once, since no other mending would make them serve."""
     ns, nr, _ = gathers.shape
     if gathers.kind == "moving spread" and nr == 1 and ns >= FEWEST_PLACES:
+        hint = "If it is a stacked section, use transform --trace-by-trace."
+        if np.ptp(gathers.traces.headers.get("offset", 0)):
+            hint = "If it holds midpoint gathers, use transform --layered."
         raise InputError(
             f"{gathers.traces.path} holds one trace for each of {ns} shots, which is not a full array or a "
-            "line. If it is a stacked section, use transform --trace-by-trace."
+            f"line. {hint}"
         )
     if gathers.kind.endswith("spread") and ns < FEWEST_PLACES:
         hint = " To take each gather alone, as if the layers were flat, use transform --layered."

@@ -14,6 +14,7 @@ from .wavelet import band
 _LATEST = 30  # Delay over the record's length. A deep-water record has up to about 5.
 _DENSEST = 500  # Receivers in the shortest wavelength. Arrays have 1 to 4, optical fibres up to about 150.
 _SPARSEST = 20  # Shortest wavelengths between receivers. The transform gains little beyond one.
+_UNKNOWN = 100  # Either of those, for waves at the Nyquist frequency. Cables lie between 0.2 and 40.
 
 
 def check_units(survey: Survey, velocity: float, has_direct_wave: bool) -> None:
@@ -50,12 +51,15 @@ def check_spacing(survey: Survey, velocity: float) -> None:
     spread = np.unique(survey.receivers[:, shot] if survey.receivers.ndim == 3 else survey.receivers, axis=1)
     if spread.shape[1] < 2:
         return
-    highest = None if survey.wav is None else band(survey.wav, survey.dt, 0.1)[1]
     step, reach = _spacing(spread), velocity * (survey.nt * survey.dt + abs(survey.t0))
-    wavelength = velocity / (highest or 0.5 / survey.dt)
+    if survey.wav is None:
+        wavelength, densest, sparsest = 2 * velocity * survey.dt, _UNKNOWN, _UNKNOWN
+    else:
+        highest = band(survey.wav, survey.dt, 0.1)[1] or 0.5 / survey.dt
+        wavelength, densest, sparsest = velocity / highest, _DENSEST, _SPARSEST
     if step > reach:
         fact = f"in the whole record, of {survey.nt * survey.dt:g} s, waves go only {reach:.3g} m"
-    elif step < wavelength / _DENSEST or (highest and step > _SPARSEST * wavelength):
+    elif not wavelength / densest <= step <= wavelength * sparsest:
         fact = f"the shortest waves are {wavelength:.3g} m long"
     else:
         return

@@ -94,3 +94,11 @@ for job in "array.sgy", "array.sgy --subarray 10 --band 0 30", "line.sgy", blind
 assert not {"pylops", "devito", "matplotlib"} & set(sys.modules)
 """
     subprocess.run([sys.executable, "-c", script], check=True)
+
+
+def test_a_midpoint_gather_is_not_taken_for_a_stack(command, towed):
+    offset = 50 + 25 * np.arange(16)
+    words = {"sx": 2 * 900 + offset, "gx": 2 * 900 - offset, "scalco": -2, "offset": -offset}
+    write_segy(Path("cdp.sgy"), towed.data[0], towed.survey.dt, **words)
+    assert "midpoint gathers, use transform --layered" in command("check cdp.sgy", 1)
+    assert "midpoint gathers: 1 of 16 traces" in command("check cdp.sgy --layered")

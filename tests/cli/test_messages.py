@@ -64,10 +64,11 @@ def test_a_closed_pipe_loses_no_output(command, monkeypatch):
 @pytest.mark.parametrize(
     ("speed", "step", "dt"), [(1500, 12.5, 0.004), (6300, 3e-4, 2e-8), (1e8, 0.1, 2e-10)]
 )
-def test_slips_of_units_are_refused_at_any_scale(speed, step, dt):
+@pytest.mark.parametrize("known", [True, False])
+def test_slips_of_units_are_refused_at_any_scale(speed, step, dt, known):
     def check(length=1.0, time=1.0, delay=50):
         x = length * step * np.arange(16)
-        survey = Survey([x, 0 * x], time * dt, 500, ricker(0.08 / dt, dt), t0=delay * dt)
+        survey = Survey([x, 0 * x], time * dt, 500, ricker(0.08 / dt, dt) if known else None, t0=delay * dt)
         check_start(survey)
         check_spacing(survey, speed)
 
