@@ -11,6 +11,6 @@ def test_hydrophones_on_the_sea_floor(command, save):
     printed = command(
         "transform data.sgy --velocity 1500 --wavelet wavelet.txt --surface free --keep primaries -o a.sgy"
     )
-    assert "lifted" in printed
+    assert "redatumed" in printed
     left, harm = case.scores(read_segy("a.sgy").reshape(case.data.shape) / 5)
     assert left < -10 and harm < 0.08
