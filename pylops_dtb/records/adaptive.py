@@ -13,8 +13,8 @@ from scipy.ndimage import convolve1d
 from ..core.checks import Array
 from .resampling import analytic
 
-_PERIODS, _TRACES = 6.0, 8  # From one window to the next. Each is about twice as long and as wide.
-_STIFFNESS = 0.02  # A prediction with this share of the remaining power goes half way to its best fit.
+_PERIODS, _TRACES = 5.0, 8  # From one window to the next. Each is about twice as long and as wide.
+_STIFFNESS = 0.005  # A prediction with this share of the remaining power goes half way to its best fit.
 _QUIET = 0.3  # Of a window's remaining power. Samples with less all count alike.
 _ROUNDS = 3
 

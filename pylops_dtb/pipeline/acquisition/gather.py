@@ -48,7 +48,7 @@ from .base import TiledAcquisition
 FEWEST_OFFSETS = 12  # Fewer fill no near offsets and stack into no plane waves.
 _FITTED = 16  # Traces on which the signature is judged, over as many wavelengths or twice the water's depth.
 _LATEST = 8  # Periods by which the signature may peak after its onset.
-_NORM = 0.6  # With 1, the filter ate a primary that lay just before the first multiple.
+_NORM = 0.7  # With 1, the filter ate a primary that lay just before the first multiple.
 _EXACT, _ROUGH = 0.1, 0.3  # Misfits up to which a modelled direct wave is subtracted, and tells the scale.
 _POOR = 0.4  # What is left of the strongest multiples. Measured gathers left 0.24, and 2° of dip 0.5 or more.
 _WIDEST_GAP = 1.5  # The first offset over twice the water's depth: 56°. At 55°, under 7 dB went near it.

@@ -13,6 +13,7 @@ from ...records.signature.inverse import InverseSignature
 from ...records.taper import ramp
 from .matrix import Matrix
 
+_MOST_RETURNED = 2.0  # Over 1, since salt returns all, and the cable's ends add to that.
 _FAINT = 1e-3  # Of the echoes' peak power. The response fades out where they are 30 dB down.
 _PASSED = 1e-2  # Of the response's peak power. Where it is 20 dB down, a change is only half undone.
 
@@ -62,7 +63,7 @@ class PlaneWaveMatrix(Matrix):
             for x in (self.records[rows], response)
         )
         weights = gaussian_filter(power.mean(axis=0), waves.nt / self.period / 8) ** 2
-        return bool(returned.mean(axis=0) @ weights <= weights.sum())
+        return bool(returned.mean(axis=0) @ weights <= _MOST_RETURNED * weights.sum())
 
     def bounced(self, once: Array) -> Array:
         return once * self.coupled(once)

@@ -16,8 +16,8 @@ _FEWEST, _MOST = 12, 20  # Traces from which a gap is filled.
 _IMAGES = 48  # Depths of mirror sources, evenly spread in dip from nil to a little over the floor's.
 _COARSEST = 1.0  # Wavelengths between channels, beyond which traces are put between them.
 _WILD = 4.0  # A channel that is this many times louder than its neighbours predicts nothing.
-_PERIODS = 9  # Half a window in time.
-_NOISE = 1e-3  # Of a window's power: what the mirror sources need not explain.
+_PERIODS = 6  # Half a window in time.
+_NOISE = 3e-3  # Of a window's power: what the mirror sources need not explain.
 _DIP = 0.7  # The share of the water layer's dip that is taken out. Most of the high frequencies lie near it.
 
 
