@@ -11,9 +11,11 @@ from scipy.ndimage import spline_filter1d
 from scipy.special import j0
 
 from ..core.checks import Array
+from .interpolation.offsets import at_offsets, completed
 from .taper import ramp
 
 FADE = 5.0  # Nepers by which the damping weakens whatever wraps round in time: 43 dB.
+WHOLE_REACH = 0.6  # The share of the cable that a slant stack takes at its full amplitude.
 _STEP = 0.9  # Between offsets. At under one sample, no wave that travels is aliased.
 _SURFACE = 0.99  # The reflection coefficient in the ghosts. Under 1, their inverse dies away.
 _NOTCH = 0.3  # Where a ghost's amplitude is under this, of at most 2, its inverse is damped.
@@ -36,7 +38,8 @@ class PlaneWaves:
         self.offsets = np.arange(0, reach, _STEP)
         # The step repeats the source so far away that its multiples come after the record's end.
         self.wavenumbers = np.arange(0, np.pi, 2 * np.pi / (reach + max(1.3 * nt, 2 * reach)))
-        self.slownesses = np.arange(0, _STEEPEST, min(0.8 / reach, 0.02))
+        self.slownesses = np.arange(0, _STEEPEST, min(1 / reach, 0.02))
+        self._feedbacks: dict[tuple[float, ...], Array] = {}
         self._damping = np.exp(-self.fade * np.arange(self.size)).astype(np.float32)
 
     def forward(self, traces: Array) -> Array:
@@ -57,10 +60,15 @@ class PlaneWaves:
 
         `mirror` is the surface's reflection coefficient: −1, 1 or 0.
         """
-        omega = self.omega - 1j * self.fade
-        vertical = -1j * np.sqrt(self.wavenumbers[:, None] ** 2 - omega**2)
-        fading = ramp((_GRAZING[1] - self.wavenumbers[:, None] / abs(omega)) / np.ptp(_GRAZING))
-        return deghosting(vertical.astype(np.complex64), depths, mirror) * fading.astype(np.float32)
+        if (key := (*depths, mirror)) not in self._feedbacks:
+            omega = (self.omega - 1j * self.fade).astype(np.complex64)
+            sines = self.wavenumbers[:, None].astype(np.float32) / abs(omega)
+            rows, columns = travelling = np.nonzero(sines < _GRAZING[1])
+            vertical = -1j * np.sqrt(self.wavenumbers[rows].astype(np.float32) ** 2 - omega[columns] ** 2)
+            fading = ramp((_GRAZING[1] - sines[travelling]) / (_GRAZING[1] - _GRAZING[0]))
+            self._feedbacks[key] = np.zeros(sines.shape, np.complex64)
+            self._feedbacks[key][travelling] = deghosting(vertical, depths, mirror) * fading
+        return self._feedbacks[key]
 
     def slant_feedback(self, depths: tuple[float, float], mirror: float) -> Array:
         """The same for a slant stack."""
@@ -73,7 +81,7 @@ class PlaneWaves:
         The far end of the cable and the last samples fade out slowly, or they would stack into false events.
         """
         traces = self.traces(spectra, self.synthesis(self.offsets))[:, : self.nt]
-        traces *= ramp((1 - self.offsets[:, None] / self._reach) / 0.4)
+        traces *= ramp((1 - self.offsets[:, None] / self._reach) / (1 - WHOLE_REACH))
         traces *= ramp((1 - np.arange(self.nt) / self.nt) / 0.05)
         places = self.slownesses[:, None] * self.omega / self.wavenumbers[1]
         return _between_rows(rfft(self._analysis @ traces, self.size), places)
@@ -98,6 +106,20 @@ class PlaneWaves:
         if self._point:
             return (j0(phase) * np.maximum(grid, step / 12) * step).astype(np.float32)
         return (np.cos(phase) * np.where(grid > 0, 2, 1) * step).astype(np.float32)
+
+
+def decomposed(
+    traces: Array, offsets: Array, floor: float, period: float, point: bool
+) -> tuple[PlaneWaves, Array]:
+    """The plane waves of a gather at rising `offsets`, and its spectra. Its far and late ends fade out.
+
+    `floor` is the two-way time through the water, and `period` is the pulse's.
+    """
+    nt = traces.shape[-1]
+    waves = PlaneWaves(offsets[-1], nt, point)
+    regular = at_offsets(*completed(traces, offsets, floor, period, point), waves.offsets)
+    fading = ramp((offsets[-1] - waves.offsets[:, None]) / (2 * period)) * ramp((nt - np.arange(nt)) / period)
+    return waves, waves.forward(regular * fading)
 
 
 def deghosting(vertical: Array, depths: tuple[float, float], mirror: float) -> Array:

@@ -16,7 +16,7 @@ from ...core.errors import InputError
 from ...records.adaptive import matched, share_left
 from ...records.editing import dead_traces
 from ...records.filters import impulse_response
-from ...records.interpolation.offsets import at_offsets, completed, distinct, folded
+from ...records.interpolation.offsets import distinct, folded
 from ...records.marine.first_arrivals import (
     NEAREST,
     SeaFloor,
@@ -24,13 +24,15 @@ from ...records.marine.first_arrivals import (
     drowned,
     find_sea_floor,
     fitted_gain,
+    reversed_traces,
 )
 from ...records.marine.ghosted_direct import ghosted_direct
 from ...records.marine.processing import is_flattened, is_gained
 from ...records.marine.water import direct_wave
 from ...records.marine.working_clock import TAIL, WorkingClock, shifted
 from ...records.neighbours import arrival_times
-from ...records.plane_waves import PlaneWaves
+from ...records.outliers import offset_traces, without_offsets
+from ...records.plane_waves import decomposed
 from ...records.reference import convolved
 from ...records.resampling import Band, Clock
 from ...records.signature.inverse import InverseSignature
@@ -91,7 +93,7 @@ class Gathers(TiledAcquisition[Scattered]):
 
     def __init__(self, velocity: float | None, setup: Setup, nt: int, reference: Array | None = None) -> None:
         self._setup, self._reference = setup, reference
-        self._offsets, self._depths = _spreads(setup)
+        self._offsets, self._depths = spreads(setup.sensors, setup.receivers, setup.surface)
         self.shape, self.tiling = (*self._offsets.shape, nt), Blocks(*self._offsets.shape)
         self._velocity = velocity or _velocity_of(reference, self._offsets, setup.dt)
         self._sample = self._velocity * setup.dt  # The metres that sound goes in one sample of the record.
@@ -118,6 +120,9 @@ class Gathers(TiledAcquisition[Scattered]):
     def remove_direct_wave(self, tile: Tile, data: Array, settings: Settings, qc: QC) -> Scattered:
         shot, record = int(tile.start), tile.take(data).astype(float)
         record[dead := dead_traces(record)] = 0
+        if (offset := offset_traces(record)).any():
+            record = without_offsets(record, offset)
+            qc.note(f"A constant offset was taken from channels {runs(offset)}.")
         if dead.any():
             qc.note(f"Channels {runs(dead)} are dead or missing, and stay zero.")
         whole = Scattered(shot, self._filtered(record), np.zeros(record.shape), settings)
@@ -137,6 +142,11 @@ class Gathers(TiledAcquisition[Scattered]):
         if (floor := find_sea_floor(traces, offsets, band)) is None:
             qc.doubt("no-multiples", f"No echo stands out of the noise on the nearest traces. {_UNHARMED}")
             return whole
+        if (flipped := reversed_traces(traces, offsets, floor, band)).any():
+            traces[flipped] *= -1
+            whole.record[channels[flipped]] *= -1
+            named = runs(np.isin(np.arange(len(record)), channels[flipped]))
+            qc.note(f"Channels {named} had their polarity reversed, which is mended.")
         direct, gain = self._direct_wave(shot, channels, traces, floor, band)
         clear = ~drowned(traces, offsets, floor) | (gain is not None)
         if self._is_processed(traces[clear], direct[clear], offsets[clear], floor, band, qc):
@@ -227,13 +237,11 @@ class Gathers(TiledAcquisition[Scattered]):
                 f"The first offset, {offsets[0] * self._velocity * dt:.0f} m, is over three times the "
                 "water's depth. The near offsets that predict the multiples are a guess, so some remain.",
             )
-        waves = PlaneWaves(offsets[-1], nt, self._point)
-        fading = ramp((offsets[-1] - waves.offsets[:, None]) / (2 * period)) * ramp((nt - times) / period)
-        regular = at_offsets(*completed(traces, offsets, floor.time, period, self._point), waves.offsets)
+        waves, spectra = decomposed(traces, offsets, floor.time, period, self._point)
         depths = np.median(self._depths[:, scattered.shot, echoes.channels], axis=1) / (self._velocity * dt)
         advance = floor.delay + min(_LATEST * period, floor.time / 2 + 3 * period)
         return PlaneWaveMatrix(
-            records=waves.forward(regular * fading),
+            records=spectra,
             dt=dt,
             period=period,
             settings=scattered.settings,
@@ -324,14 +332,14 @@ def _at_channels(matrix: PlaneWaveMatrix, solution: Solution, echoes: Echoes, qc
     return until * np.array([surface + internal, traces(solution.born - solution.once, 1) - surface])
 
 
-def _spreads(setup: Setup) -> tuple[Array, Array]:
+def spreads(sensors: Array | None, listeners: Array | None, surface: str) -> tuple[Array, Array]:
     """The signed offsets ``(ns, nr)``, and the depths of source and receiver ``(2, ns, nr)``, in m."""
-    if setup.sensors is None or setup.receivers is None or len(setup.sensors) < 2:
-        raise InputError("layered=True needs the offsets, so give the positions of sensors and receivers.")
-    receivers = setup.receivers.reshape(len(setup.sensors), -1, setup.receivers.shape[-1])
-    sources, receivers = np.broadcast_arrays(setup.sensors[..., None], receivers)
+    if sensors is None or listeners is None or len(sensors) < 2:
+        raise InputError("A gather needs its offsets, so give sensors and receivers positions in 2-D or 3-D.")
+    receivers = listeners.reshape(len(sensors), -1, listeners.shape[-1])
+    sources, receivers = np.broadcast_arrays(sensors[..., None], receivers)
     steps, depths = (receivers - sources)[:-1], np.array([sources[-1], receivers[-1]])
-    if setup.surface == "free" and not np.median(depths, axis=(1, 2)).all():
+    if surface == "free" and not np.median(depths, axis=(1, 2)).all():
         raise InputError(
             "The sources or the receivers lie on the free surface, where the pressure is zero. Give their "
             'true depths, or use surface="rigid".'

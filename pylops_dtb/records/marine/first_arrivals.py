@@ -102,6 +102,16 @@ def fitted_gain(
     return gain, float(np.median(((theirs - gain * ours) ** 2).sum(axis=1)[heard] / recorded[heard]) ** 0.5)
 
 
+def reversed_traces(traces: Array, offsets: Array, floor: SeaFloor, band: Band) -> Array:
+    """For each trace, whether its first echoes are opposite to those of both neighbours, which agree."""
+    aligned = sampled(band.passed(traces), floor.onset(offsets) + np.arange(int(5 * band.period)))
+    aligned /= np.linalg.norm(aligned, axis=1, keepdims=True) + 1e-300
+    beside, across = ((aligned[k:] * aligned[:-k]).sum(axis=1) for k in (1, 2))
+    # Where all neighbours are opposite, the channels are half a period apart, and none is reversed.
+    usual = median_filter(beside, 9, mode="mirror")[1:]
+    return np.pad((np.maximum(beside[1:], beside[:-1]) < -0.5) & (np.minimum(across, usual) > 0.5), 1)
+
+
 def drowned(traces: Array, offsets: Array, floor: SeaFloor) -> Array:
     """For each trace, whether its direct wave is so strong that the tail of it hides the echoes."""
     early = np.arange(traces.shape[-1]) < floor.onset(offsets)
