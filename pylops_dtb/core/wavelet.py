@@ -50,6 +50,11 @@ def checked_wavelet(wav: ArrayLike, wavcenter: int = 0) -> Array:
     return frozen(samples)
 
 
+def middle_period(wav: Array) -> float:
+    """The period in samples at the middle of the band."""
+    return 2 / max(sum(band(wav, 1.0, 0.5)), 1e-3)
+
+
 def band(wav: Array, dt: float, level: float) -> tuple[float, float]:
     """The lowest and highest frequency, in Hz, at which the amplitude reaches `level` times its peak."""
     size = max(8 * len(wav), 4096)

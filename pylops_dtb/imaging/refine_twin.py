@@ -8,12 +8,12 @@ from scipy.fft import irfft, rfft, rfftfreq
 
 from ..core import InputError, Model, Survey
 from ..core.checks import Array
-from ..core.wavelet import band
+from ..core.wavelet import middle_period
 from ..modelling import simulate
 from ..operators.data_to_born import DataToBorn
 from ..pipeline import Result, Settings
 from ..pipeline.calibration.separation import EditedRecord
-from ..pipeline.tiling.run import run
+from ..pipeline.tiling.run import run_route
 from ..records.editing import muted_samples
 
 _FAINT = 0.03  # Scales noise down until the transform is linear in it.
@@ -53,11 +53,11 @@ class Twin:
         workers: int | None,
     ) -> None:
         # The flow raises no doubts. Those about modelled records would not be about the data.
-        self._transform = partial(run, dtb._acquisition)
+        self._transform = partial(run_route, dtb._acquisition)
         self._data, self._result, self._declared = data, result, direct
         self._workers, self._live = workers, ~result.report.filled
         self.background, self.survey = _as_fitted(background, survey, result.settings)
-        self.period = 2 / max(sum(band(self.survey.known_wav(), 1.0, 0.5)), 1e-3)
+        self.period = middle_period(self.survey.known_wav())
         self.direct = self._modelled(np.zeros(1))
         self.gain = _gains(result, self.direct)[..., None]
         self.heard = EditedRecord.of(data, direct).heard(self.period)

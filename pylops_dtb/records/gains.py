@@ -93,6 +93,16 @@ def with_odd_stations(gain: float, data: Array, direct: Array, known: Array, per
     return gains(odd) if odd.any() else gain
 
 
+def odd_station_gains(echoes: Array, known: Array, period: float) -> float | Array:
+    """`with_odd_stations` for a full matrix with no direct wave. The next traces stand in for it."""
+    pilot = np.zeros(echoes.shape)
+    pilot[1:, 1:] += echoes[:-1, :-1]
+    pilot[:-1, :-1] += echoes[1:, 1:]
+    pilot[1:-1, 1:-1] /= 2
+    # The neighbours of an odd station look a little odd themselves, but no gain would mend them.
+    return with_odd_stations(1.0, echoes, pilot, known & pilot.any(axis=-1, keepdims=True), period)
+
+
 def odd_gains(gains: Array) -> Array:
     """For each trace, whether its gain is reversed, or far from those of most others."""
     ratios = gains / np.quantile(gains, 0.5, method="lower")

@@ -9,7 +9,7 @@ from scipy.interpolate import make_interp_spline
 from scipy.signal import fftconvolve
 
 from ..core.checks import Array
-from ..core.wavelet import band
+from ..core.wavelet import middle_period
 from .outliers import trace_level
 from .taper import ramp
 
@@ -45,7 +45,7 @@ class Reference:
     @cached_property
     def period(self) -> float:
         """The wavelet's middle period, in samples."""
-        return 2 / max(sum(band(self.wav, 1.0, 0.5)), 1e-3)
+        return middle_period(self.wav)
 
     @property
     def placed(self) -> Array:

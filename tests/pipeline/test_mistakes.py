@@ -44,6 +44,14 @@ def test_noisy_traces_are_set_aside(where, name):
     assert f"filled in: {name}." in str(result.report)
 
 
+def test_a_reversed_station_with_no_direct_wave():
+    one, dtb = np.where(np.arange(12) == 7, -1.0, 1), CASE.operator(direct="subtracted")
+    gain = np.outer(one, one)[..., None]
+    result = dtb.transform(gain * CASE.scattered)
+    assert lines.distance(result.born / gain, dtb @ CASE.scattered) < 0.02
+    assert "sources 7; receivers 7" in str(result.report)
+
+
 def test_a_reversed_trace_is_set_aside():
     data = CASE.data.copy()
     data[2, 9] *= -1

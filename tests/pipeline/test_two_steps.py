@@ -9,7 +9,7 @@ import pytest
 from support import lines, sea
 from support.images import DT, RICKER, layered
 
-from pylops_dtb import DataWarning, Settings, Survey, simulate
+from pylops_dtb import DataToBorn, DataWarning, Settings, Survey, simulate
 from pylops_dtb.pipeline.qc import checks
 from pylops_dtb.records.radiation import Radiation
 from pylops_dtb.records.reference import Reference
@@ -117,6 +117,20 @@ def test_the_signature_models_the_direct_wave_of_the_data():
     known = case.survey
     modelled = simulate(case.water, Survey(known.sensors, known.dt, known.nt, result.signature, "free"))
     assert lines.distance(modelled[0, 3:], result.reference[0, 3:]) < 0.1
+
+
+@pytest.mark.parametrize("full", [False, True])
+def test_the_multiples_take_over_from_a_direct_wave_unlike_the_models(full):
+    clock = {"nt": 200, "dt": 0.006, "depths": (8, 12 - 4 * full)}
+    shots = 20.0 * np.arange(30)
+    survey = sea.survey(shots, **clock) if full else sea.towed(shots, 40 + 20.0 * np.arange(20), **clock)
+    case = sea.sloping(survey, 220, 1, 0.4)
+    # An array of guns sends out another wave along the line than downwards.
+    offsets = abs(survey.receivers[0] - survey.sensors[0][:, None])[..., None]
+    unlike = np.cos(offsets / 60) * case.direct + np.sin(offsets / 60) * np.roll(case.direct, 3, axis=-1)
+    result = DataToBorn.from_model(case.water, survey).transform(case.scattered + 0.5 * unlike)
+    assert "found from the multiples" in str(result.report)
+    assert case.scores(result.primaries, np.s_[10:20])[0] < -6
 
 
 def test_operators_of_lines_pickle():

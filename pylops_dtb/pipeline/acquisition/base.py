@@ -11,6 +11,7 @@ from ..cost import Cost
 from ..qc.report import QC
 from ..result import Result
 from ..settings import Settings
+from ..setup import Setup
 from ..solver.matrix import Matrix, Solution
 from ..tiling.tiles import Tile, Tiles
 
@@ -51,12 +52,19 @@ class Acquisition(ABC, Generic[Part, Scattered, Output]):
         """The estimated cost of one record."""
         raise NotImplementedError
 
+    def as_line_in_water(self) -> tuple[Setup, float] | None:
+        """If the multiples of a 2-D line could calibrate it instead: its setup, and the velocity there."""
+        return None
+
     def derivative(self, data: Array, settings: Settings) -> LinearMap:
         """The derivative of the Born data at `data`, for the complete `settings` of its result."""
         raise InputError(
             "The Jacobian needs single traces, or one array in which each sensor fires and records, and a "
             "known wavelet."
         )
+
+
+AnyAcquisition = Acquisition[Any, Any, Result]
 
 
 class TiledAcquisition(Acquisition[Tile, Scattered, Result]):
@@ -69,6 +77,8 @@ class TiledAcquisition(Acquisition[Tile, Scattered, Result]):
     tiling: Tiles
     # The settings that are chosen once, on a few pilot tiles. Each tile finds the others for itself.
     shared: tuple[str, ...] = ()
+    # The route that an earlier release took with this record, if another. Its checkpoints go on that way.
+    former: "TiledAcquisition[Any] | None" = None
     findings: tuple[str, ...] = ()  # What the record's report should say of the layout.
 
     @abstractmethod

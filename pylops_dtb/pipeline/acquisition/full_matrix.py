@@ -1,14 +1,16 @@
 """One array in which every sensor fires and records."""
 
 from dataclasses import dataclass, replace
+from functools import cached_property
 
 import numpy as np
 
 from ...core.checks import Array
 from ...core.errors import InputError
 from ...records.filters import impulse_response
-from ...records.gains import odd_gains
+from ...records.gains import odd_gains, odd_station_gains
 from ...records.outliers import unlike_reciprocal, without_offsets
+from ...records.radiation import Radiation
 from ...records.reference import convolved, lacks_step, without_step
 from ...records.signature.from_direct_wave import UNSHAPED
 from ..calibration.direct_wave import (
@@ -44,6 +46,7 @@ class SeparatedRecord:
     prepared: PreparedReference
     taps: Array
     settings: Settings
+    pattern: Array | float = 1.0  # While the gain is unknown, its factor on the traces of odd stations.
 
     def echoes(self, gain: Array) -> Array:
         """The scattered record for this gain, in the data's units."""
@@ -52,7 +55,7 @@ class SeparatedRecord:
     def scaled(self) -> Array:
         """The same in the reference's units, or if the gain is still unknown with the direct wave's tail."""
         if self.settings.gain is None:
-            return self.echoes(np.zeros(1))
+            return self.echoes(np.zeros(1)) / np.asarray(self.pattern)[..., None]
         gain = gain_on_traces(self.settings.gain, self.direct.shape)
         return self.echoes(gain) / gain
 
@@ -90,7 +93,19 @@ class FullMatrix(Acquisition[None, SeparatedRecord, Result]):
             direct = without_step(direct, prepared.reference.period)
             qc.note("The wavelet's mean was taken out, since the record has none.")
         separated = SeparatedRecord(record, direct, prepared, self.taps, settings)
+        if settings.gain is None and len(data) > 2:
+            pattern = odd_station_gains(separated.scaled(), record.known, prepared.reference.period)
+            separated = replace(separated, pattern=pattern)
         return replace(separated, record=record.without(unlike_reciprocal(separated.scaled(), record.live)))
+
+    def of_echoes(self, echoes: Array, settings: Settings) -> SeparatedRecord:
+        """For a scattered record that has been edited already."""
+        return SeparatedRecord(
+            EditedRecord.of(echoes, "subtracted", self._balance),
+            *self.prepared(settings),
+            self.taps,
+            settings,
+        )
 
     def to_matrix(self, scattered: SeparatedRecord, qc: QC) -> StationMatrix:
         settings, prepared, record = scattered.settings, scattered.prepared, scattered.record
@@ -102,14 +117,15 @@ class FullMatrix(Acquisition[None, SeparatedRecord, Result]):
         tail = (
             0.0
             if settings.gain is not None
-            else cleaning.forward(scattered.echoes(np.ones(1)) - echoes)[None]
+            else cleaning.forward(scattered.echoes(np.ones(1)) - scattered.echoes(np.zeros(1)))[None]
         )
         return replace(matrix, tail=tail, heard=record.heard(period))
 
     def to_traces(self, scattered: SeparatedRecord, solution: Solution, qc: QC) -> Result:
         assert solution.settings.gain is not None
+        settings = replace(solution.settings, gain=solution.settings.gain * scattered.pattern)
         record, reference, clean = scattered.record, scattered.prepared.reference, solution.matrix.records[0]
-        gain, live = gain_on_traces(solution.settings.gain, self.shape), scattered.record.live
+        gain, live = gain_on_traces(np.asarray(settings.gain), self.shape), scattered.record.live
         _describe_gaps(live, qc)
         record.describe(gain * scattered.direct, reference.period, qc)
         units = gain * self._balance
@@ -122,7 +138,7 @@ class FullMatrix(Acquisition[None, SeparatedRecord, Result]):
             else None,
             scattered=np.where(live[..., None], self._balance * scattered.echoes(gain), units * clean),
             reference=units * direct,
-            settings=solution.settings,
+            settings=settings,
             report=qc.report(
                 solution,
                 trusted=_surrounded(reference.direct) & ((live | live.T).mean(axis=1) >= 0.5),
@@ -132,6 +148,19 @@ class FullMatrix(Acquisition[None, SeparatedRecord, Result]):
                 signature=signature_of(reference, gain, self._setup),
             ),
         )
+
+    def as_line_in_water(self) -> tuple[Setup, float] | None:
+        setup = self._setup
+        if setup.sensors is None or len(setup.sensors) != 2 or setup.surface == "absorbing":
+            return None
+        radiation = self._radiation
+        if radiation is None or len(radiation.order) == 1:
+            return None
+        return setup, float(np.ptp(setup.sensors[0]) / ((self.shape[0] - 1) * radiation.spacing * setup.dt))
+
+    @cached_property
+    def _radiation(self) -> Radiation | None:
+        return Radiation.of(self.reference, self._setup.surface)
 
     def cost(self) -> Cost:
         return array_cost(self.shape[0], self.shape[-1], samples_in_step(self.reference.wav))

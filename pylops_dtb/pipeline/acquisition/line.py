@@ -17,6 +17,7 @@ from ..qc.report import QC
 from ..reference.line import ModelledReference, RecordedReference, alike
 from ..result import Result
 from ..settings import Settings
+from ..setup import Setup
 from ..solver.matrix import Matrix, Solution
 from ..tiling.tiles import Tile, Tiling
 from .full_matrix import FullMatrix, SeparatedRecord
@@ -90,9 +91,15 @@ class Line(SubArrays[_Stretch]):
         return {"reference": self._reference.inputs, "acquisition": self.setup}
 
     def shot_reference(self, shot: int) -> Reference:
+        return replace(self._middle_array().reference, records=self._reference.shot(shot)[None])
+
+    def as_line_in_water(self) -> tuple[Setup, float] | None:
+        line = None if self.setup.sensors is None else self._middle_array().as_line_in_water()
+        return line and (self.setup, line[1])
+
+    def _middle_array(self) -> FullMatrix:
         middle = self.tiling[len(self.tiling) // 2]
-        array = self._array(int(middle.start), int(middle.stop) + 1)[1]
-        return replace(array.reference, records=self._reference.shot(shot)[None])
+        return self._array(int(middle.start), int(middle.stop) + 1)[1]
 
     def remove_direct_wave(self, tile: Tile, data: Array, settings: Settings, qc: QC) -> _Stretch:
         stations, start, stop = self._stations, int(tile.start), int(tile.stop) + 1

@@ -25,6 +25,7 @@ from ..setup import Setup
 NEAR = 0.03  # A misfit below this is no reason to suspect the wavelet.
 _EXACT = 1e-3  # A misfit below this leaves nothing to look for.
 _DOUBTFUL, _TANGLED, _HOPELESS = 0.1, 0.3, 0.6
+_FAINT = 0.01  # A fitted direct wave that is less than this share of the record is one to noise or echoes.
 _SWAMPED = 0.2  # A remnant of the direct wave that is this share of the scattered record draws a warning.
 _POINT = ' A 2-D line shot with point sources needs spreading="point".'
 
@@ -67,7 +68,10 @@ def fit_direct_wave(
             "The nearest traces cannot tell them from the near field. Put that layer into the background.",
         )
     left = min(left, edge)
-    if left > _HOPELESS or _share(gain_on_traces(gain, data.shape) * direct, data, known) < 1e-2:
+    if (
+        left > _HOPELESS
+        or _share(np.median(abs(gain)) * direct, data, known.any(axis=-1, keepdims=True)) < _FAINT
+    ):
         raise _no_direct_wave(data, reference.direct)
     if settings.gain is None and isinstance(gain, float) and places > 2:
         gain = with_odd_stations(gain, data, direct, apart, period)

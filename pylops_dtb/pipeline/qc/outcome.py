@@ -22,6 +22,7 @@ _HARMLESS = 0.01  # A step that changes less than this share of the record is no
 # where they lie on primaries.
 _ADDED_DB = 2.0
 _INVENTED = 0.25  # Of the ROM's change, in energy. On the sweep's flat records it invents under 0.02.
+_SLIGHT = 0.1  # Of the record. The ends of a short line invent less, and leaving that out needs no doubt.
 _CANCELLED_DB = -3.0  # Multiples that lose half their power are in the record.
 
 
@@ -54,7 +55,7 @@ def judged(matrix: StationMatrix, solution: Solution, qc: QC) -> Solution:
             'surface="absorbing". If it does, check the kind of surface, the depths, the gain and its sign.',
             failed,
         )
-    if second.any():
+    if (second & (invented * _change(solution.once, solution.born) ** 2 > _SLIGHT**2)).any():
         qc.doubt(
             "internal-step",
             f"{invented[second].max():.0%} of the ROM's change is events that the record does not hold"
@@ -80,8 +81,12 @@ def _level(before: Array, after: Array, period: float) -> Array:
 
 
 def _matters(before: Array, after: Array) -> Array:
+    return _change(before, after) > _HARMLESS
+
+
+def _change(before: Array, after: Array) -> Array:
     change, size = ((x**2).sum(axis=(1, 2, 3)) for x in (after - before, before))
-    return change > _HARMLESS**2 * size
+    return np.sqrt(change / (size + 1e-300))
 
 
 def _fate(setting: object, step: str) -> str:

@@ -95,6 +95,13 @@ def _fingerprints(inputs: Mapping[str, Any]) -> dict[str, str]:
     return {name: fingerprint(value) for name, value in inputs.items()}
 
 
+def is_begun(folder: object, version: int) -> bool:
+    """Whether `folder` holds a job of this version of the format."""
+    with suppress(OSError, ValueError, KeyError, TypeError):  # `Checkpoint` says what is wrong with it.
+        return bool(json.loads((Path(folder) / "job.json").read_bytes())["version"] == version)  # type: ignore[arg-type]
+    return False
+
+
 def fingerprint(value: Any) -> str:
     """A SHA-256 of arrays, numbers, text and operators, or of tuples and dataclasses of them.
 

@@ -1,27 +1,31 @@
 """Running a whole record through the flow: in one piece, trace by trace, or tile by tile."""
 
 from dataclasses import replace
-from typing import Any
 
 import numpy as np
 
 from ...core.checks import Array
 from ...records.editing import dead_traces
-from ..acquisition.base import Acquisition, LinearMap, TiledAcquisition
+from ..acquisition.base import AnyAcquisition, LinearMap, TiledAcquisition
 from ..acquisition.section import Section
 from ..qc.report import with_repairs
 from ..result import Result
 from ..settings import Settings
 from ..transform import transform_tile
+from .checkpoint import is_begun
 from .lines import Folder, LineRun, Outcome
+from .route import best_route
 from .sections import SectionDerivative, run_section
 from .trace_table import OWN
-
-AnyAcquisition = Acquisition[Any, Any, Result]
 
 
 def run(acquisition: AnyAcquisition, data: Array, settings: Settings) -> Result:
     """Transform one record, and leave it unchanged. Doubts go in the report and are not raised."""
+    return run_route(best_route(acquisition, data, settings), data, settings)
+
+
+def run_route(acquisition: AnyAcquisition, data: Array, settings: Settings) -> Result:
+    """The same by just this acquisition."""
     if isinstance(acquisition, TiledAcquisition):
         return LineRun(acquisition).in_memory(data, settings)
     if isinstance(acquisition, Section):
@@ -34,9 +38,13 @@ def write(
     acquisition: AnyAcquisition, data: Array, settings: Settings, keep: str, out: Array | None, folder: Folder
 ) -> Outcome:
     """Put the attribute `keep` of the result into `out`. Finished tiles are kept in the `folder`."""
+    if isinstance(acquisition, TiledAcquisition) and is_begun(folder, version=1):
+        acquisition = acquisition.former or acquisition
+    else:
+        acquisition = best_route(acquisition, data, settings)
     if isinstance(acquisition, TiledAcquisition):
         return LineRun(acquisition).write(data, settings, {keep: out}, folder)
-    result = run(acquisition, data, settings)
+    result = run_route(acquisition, data, settings)
     if out is not None:
         out[...] = getattr(result, keep)
     return Outcome(result.settings, result.report)
@@ -58,7 +66,7 @@ def run_many(acquisition: AnyAcquisition, records: Array, settings: Settings) ->
 def derivative(acquisition: AnyAcquisition, data: Array, settings: Settings) -> LinearMap:
     """The derivative of ``run(...).born``, with the settings held where that run puts them."""
     if not isinstance(acquisition, TiledAcquisition):  # Which has none, and need not run to say so.
-        settings = run(acquisition, data, settings).settings
+        settings = run_route(acquisition, data, settings).settings
     if isinstance(acquisition, Section):
         return SectionDerivative.of(acquisition, data, settings)
     return acquisition.derivative(data, settings)

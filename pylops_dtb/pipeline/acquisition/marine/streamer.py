@@ -29,11 +29,11 @@ from ...solver.matrix import Matrix, Solution
 from ...tiling.tiles import Tile
 from ..full_matrix import FullMatrix, SeparatedRecord
 from ..sub_arrays import SubArrays
+from .geometry import describe_gap
 from .ocean_bottom import DatumTraces
 from .regularisation import Redatuming, Regularisation, Traces, near
 from .shots import split
 
-_WIDE_GAP = 0.8  # Of the first echo's path.
 _SPARSE = 5.0  # Half wavelengths from shot to shot.
 
 
@@ -81,6 +81,9 @@ class Streamer(SubArrays[_Stretch]):
     def shot_reference(self, shot: int) -> Reference:
         return self._sea.recorded(np.array([shot]), self.setup.spreading == "point")
 
+    def as_line_in_water(self) -> tuple[Setup, float] | None:
+        return None if self._spread.depths.redatumed else (self.setup, self._sea.velocity)
+
     def remove_direct_wave(self, tile: Tile, data: Array, settings: Settings, qc: QC) -> _Stretch:
         shots = np.flatnonzero(near(self._spread.sources, tile))
         gathers = split(data, shots, self._sea, self._taps, settings, qc)
@@ -95,7 +98,7 @@ class Streamer(SubArrays[_Stretch]):
         scattered.array = array = self._array(int(scattered.tile.start), len(scattered.record), settings)
         gain = None if settings.gain is None else 1.0
         settings = replace(settings, gain=gain, velocity_factor=1.0, shaping=UNSHAPED)
-        scattered.separated = array.remove_direct_wave(None, scattered.record, settings, qc)
+        scattered.separated = array.of_echoes(scattered.record, settings)
         return replace(array.to_matrix(scattered.separated, qc), filled=True)
 
     def to_traces(self, scattered: _Stretch, solution: Solution, qc: QC) -> Result:
@@ -139,15 +142,7 @@ class Streamer(SubArrays[_Stretch]):
         nearest = np.quantile([offsets[heard.sources == s].min() for s in np.unique(heard.sources)], 0.25)
         gap = int(np.ceil(nearest - 0.4))
         path = first_echo(heard.traces, offsets, water) / water.slowness
-        if gap > 0:
-            qc.note(f"Offsets below {nearest * spacing:.3g} m were filled in.")
-        if gap > max(_WIDE_GAP * path, 2):
-            qc.doubt(
-                "near-offset-gap",
-                f"The nearest channel is {nearest * spacing:.3g} m from the source, and the first echo comes "
-                f"from about {path * spacing / 2:.3g} m down. So wide a gap cannot be filled well: expect "
-                f"multiples to remain. It takes channels from {_WIDE_GAP * path * spacing:.3g} m.",
-            )
+        describe_gap(nearest, path, spacing, qc)
         if self._spread.coarse > _SPARSE:
             qc.doubt(
                 "aliased",
@@ -200,6 +195,8 @@ def _as_recorded(
     if dead.any():
         scattered[dead] = (scale * regularisation.to_traces(record, own))[dead]
     reference = (result.settings.gain if found is None else gain) * gathers.direct.direct[own]
+    if not (result.settings.surface_step or result.settings.angle):  # Both steps were left out.
+        return {"scattered": scattered, "reference": reference, "born": scattered, "separated": 0 * scattered}
     # The multiples are told from the primaries at the stations, where no trace is missing or astray.
     change, multiples = (
         scale * regularisation.to_traces(x, own) for x in (result.born - record, result.multiples)
