@@ -2,17 +2,19 @@
 
 import warnings
 from argparse import ArgumentParser, Namespace
+from dataclasses import dataclass
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
 from .. import io
-from ..core import DataWarning, InputError, Model
+from ..core import DataWarning, InputError, Model, Survey
 from ..core.checks import Array
 from ..io.records import check_suffix
+from ..io.traces import live_numbers
 from . import inputs, options
-from .messages import doubt, say, say_report
+from .messages import counted, doubt, say, say_report
 from .outputs import check_outputs, write_picture
 
 if TYPE_CHECKING:
@@ -20,10 +22,20 @@ if TYPE_CHECKING:
 
 
 def configure(parser: ArgumentParser) -> None:
-    parser.epilog = "example:\n  pylops-dtb capture fmc.mat -o primaries.mat --picture tfm.png"
+    parser.epilog = """\
+examples:
+  pylops-dtb capture fmc.mat -o primaries.mat --picture tfm.png
+  pylops-dtb capture scan.h5 --variable rf --dt 1e-8 --t0 30e-6 -o primaries.h5 --picture scan.png"""
     add = parser.add_argument
-    add("file", type=Path, metavar="FILE", help="a full or half matrix from a linear contact probe")
-    add("--velocity", type=options.positive, metavar="M/S", help="longitudinal (default: a BRAIN file's own)")
+    add(
+        "file", type=Path, metavar="FILE", help="an A-, B- or C-scan, or a linear array's full or half matrix"
+    )
+    add(
+        "--velocity",
+        type=options.positive,
+        metavar="M/S",
+        help="longitudinal, in the part, for an array (default: a BRAIN file's own)",
+    )
     add(
         "--like",
         type=Path,
@@ -31,7 +43,9 @@ def configure(parser: ArgumentParser) -> None:
         help="a capture of a plain block with the same probe, gain and coupling, to take the response from",
     )
     group = options.add_output(
-        parser, "a copy of FILE with the new samples", "draw TFM images before and after"
+        parser,
+        "a copy of FILE with the new samples",
+        "draw the scan, or an array's TFM image, before and after",
     )
     group.add_argument(
         "--keep",
@@ -44,55 +58,75 @@ def configure(parser: ArgumentParser) -> None:
 
 def run(arguments: Namespace) -> None:
     check_outputs(arguments)
-    gathers, sensors, velocity = _read(arguments.file, arguments)
-    check_suffix(arguments.output, gathers.traces)
-    like = None if arguments.like is None else _block(arguments, velocity)
-
-    from .. import total_focus, transform_capture
-
-    capture, dt, t0 = gathers.records(), gathers.traces.interval(), gathers.traces.t0
-    result = transform_capture(capture, dt, sensors, velocity, t0=t0, like=like)
+    record = _Record.read(arguments.file, arguments)
+    check_suffix(arguments.output, record.gathers.traces)
+    if arguments.picture and record.sensors is not None and record.velocity is None:
+        raise InputError(
+            f"{arguments.file} gives no velocity, which an image needs. Give that of longitudinal waves in "
+            "the part (--velocity)."
+        )
+    like = None if arguments.like is None else _block(arguments, record.velocity)
+    if record.sensors is None:
+        traces = record.gathers.traces
+        say(f"{traces.path}: {traces.encoding}; {counted(len(record.gathers.index), 'A-scan')}.")
+    result = record.transformed(like)
     kept = getattr(result, arguments.keep)
-    gathers.write(arguments.output, kept, force=arguments.force)
+    record.gathers.write(arguments.output, kept.reshape(record.gathers.shape), force=arguments.force)
     say_report(result.report)
     say(f"Wrote {arguments.output}")
     if arguments.picture:
-        start = t0 - result.delay
-        grid = _grid(gathers, sensors, velocity, start)
-        records = {"Input": capture, arguments.keep.capitalize(): kept}
-        images = {
-            name: total_focus(r, dt, sensors, velocity, *grid.axes, t0=start) for name, r in records.items()
-        }
-        _draw(images, grid, arguments)
+        panels = {"Input": record.samples, arguments.keep.capitalize(): kept}
+        (_draw_scan if record.sensors is None else _draw_images)(panels, record, result, arguments)
 
 
-def _read(
-    path: Path, arguments: Namespace, otherwise: float | None = None
-) -> tuple[io.Gathers, Array, float]:
-    """A capture, its elements and its velocity, which is `otherwise` if nothing gives one."""
-    traces = inputs.read_traces(path, arguments)
-    gathers = inputs.arranged(traces, arguments)
-    sensors, velocity = gathers.positions()[0], arguments.velocity or traces.velocity or otherwise
-    if gathers.kind not in ("full array", "half matrix") or gathers.line is None:
-        raise InputError(
-            f"{traces.path} is a {len(sensors)}-D {gathers.kind}, but a capture is a full or half matrix of "
-            "elements along one line. Use pylops-dtb transform."
-        )
-    if velocity is None:
-        raise InputError(f"{traces.path} gives no velocity. Give that of longitudinal waves (--velocity).")
-    return gathers, sensors, velocity
+@dataclass(frozen=True, eq=False)
+class _Record:
+    """A file's `samples` as `transform_capture` takes them. A scan has no `sensors`."""
+
+    gathers: io.Gathers
+    samples: Array
+    sensors: Array | None = None
+    velocity: float | None = None
+
+    @classmethod
+    def read(cls, path: Path, arguments: Namespace, velocity: float | None = None) -> "_Record":
+        """`velocity` serves if nothing else gives one."""
+        traces = inputs.read_traces(path, arguments)
+        if _is_scan(traces, arguments):
+            gathers = io.Gathers(traces=traces, kind="section", index=live_numbers(traces)[:, None])
+            rows = traces.headers["tx"].max() if traces.sources is None and "tx" in traces.headers else 1
+            return cls(gathers, gathers.records().reshape(rows, -1, traces.shape[1]))
+        gathers = inputs.arranged(traces, arguments)
+        sensors = gathers.positions()[0]
+        if gathers.kind not in ("full array", "half matrix") or gathers.line is None:
+            raise InputError(
+                f"{traces.path} is a {len(sensors)}-D {gathers.kind}, but a capture is a scan with one "
+                "probe, or a full or half matrix of elements along one line. Use pylops-dtb transform."
+            )
+        return cls(gathers, gathers.records(), sensors, arguments.velocity or traces.velocity or velocity)
+
+    def transformed(self, like: "CaptureResult | None" = None) -> "CaptureResult":
+        from .. import transform_capture
+
+        traces = self.gathers.traces
+        dt = traces.interval()
+        return transform_capture(self.samples, dt, self.sensors, self.velocity, t0=traces.t0, like=like)
 
 
-def _block(arguments: Namespace, velocity: float) -> "CaptureResult":
+def _is_scan(traces: io.Traces, arguments: Namespace) -> bool:
+    """Whether each trace is heard where it was fired, or nothing says otherwise."""
+    if traces.sources is None or traces.receivers is None:
+        return arguments.pitch is None
+    offsets = np.linalg.norm(traces.receivers - traces.sources, axis=0)[traces.live]
+    return bool(np.allclose(offsets, offsets[:1], atol=2 * traces.resolution + 1e-9))
+
+
+def _block(arguments: Namespace, velocity: float | None) -> "CaptureResult":
     """The result of the capture that tells the probe's response. What is wrong with it bears its name."""
-    gathers, sensors, velocity = _read(arguments.like, arguments, velocity)
-
-    from .. import transform_capture
-
-    capture, dt, t0 = gathers.records(), gathers.traces.interval(), gathers.traces.t0
+    block = _Record.read(arguments.like, arguments, velocity)
     try:
         with warnings.catch_warnings(action="ignore", category=DataWarning):
-            result = transform_capture(capture, dt, sensors, velocity, t0=t0)
+            result = block.transformed()
     except InputError as error:
         raise InputError(f"In {arguments.like}: {error}") from error
     for text in result.report.doubts:
@@ -100,15 +134,51 @@ def _block(arguments: Namespace, velocity: float) -> "CaptureResult":
     return result
 
 
-def _grid(gathers: io.Gathers, sensors: Array, velocity: float, start: float) -> Model:
-    """Under the probe and a little to each side, down to the last echo."""
-    step, nt, width = velocity * gathers.traces.interval() / 2, gathers.shape[2], np.ptp(sensors[0])
-    corner = sensors[0].min() - width / 4, max(velocity * start / 2, 0)
-    shape = 101, min(nt, 800)
-    return Model(np.full(shape, velocity), 1, (1.5 * width / 100, step * nt / shape[1]), corner)
+def _draw_scan(
+    panels: dict[str, Array], record: _Record, result: "CaptureResult", arguments: Namespace
+) -> None:
+    """An A- or B-scan, or the middle row of a C-scan, on a scale that shows the multiples."""
+    traces, (rows, count, nt) = record.gathers.traces, record.samples.shape
+    shown = np.s_[rows // 2, :: -(-count // 2000)]
+    offset = np.nanmedian(record.samples[shown], axis=-1, keepdims=True)
+    panels = {name: x[shown] - (0 if name == "Multiples" else offset) for name, x in panels.items()}
+    peak = np.nanmax(abs(panels["Input"]), initial=0) or 1
+    # Weak echoes from inside a part are some 20 dB below its front wall's.
+    clip = min(1.5 * abs(result.multiples[shown]).max() / peak or 0.1, 1 if count == 1 else 0.2)
+    clock = Survey(np.zeros((1, 1)), traces.interval(), nt, t0=traces.t0)
+
+    def draw(plotting: Any, axes: Any) -> None:
+        plotting.gathers(panels, clock, clip=clip, axes=axes)
+
+    write_picture(arguments.picture, arguments.force, (10, 5.5), 1 if count == 1 else 2, draw)
 
 
-def _draw(images: dict[str, Array], grid: Model, arguments: Namespace) -> None:
+def _draw_images(
+    panels: dict[str, Array], record: _Record, result: "CaptureResult", arguments: Namespace
+) -> None:
+    from .. import total_focus
+
+    traces, sensors, velocity, wall = (
+        record.gathers.traces,
+        record.sensors,
+        record.velocity,
+        result.front_wall,
+    )
+    assert sensors is not None
+    assert velocity is not None
+    dt, start = traces.interval(), traces.t0 - result.delay
+    # Under the probe and a little to each side, down to the last echo.
+    times = np.maximum(start + dt * np.array([0, traces.shape[1]]), 0) / 2
+    top, bottom = velocity * times
+    if wall is not None:
+        top, bottom = 0.8 * wall.depth, wall.depth + velocity * max(times[1] - wall.depth / wall.velocity, dt)
+    width, shape = np.ptp(sensors[0]), (101, min(traces.shape[1], 800))
+    spacing, corner = (1.5 * width / 100, (bottom - top) / shape[1]), (sensors[0].min() - width / 4, top)
+    grid = Model(np.full(shape, velocity), 1, spacing, corner)
+    images = {
+        name: total_focus(x, dt, sensors, velocity, *grid.axes, t0=start, front_wall=wall)
+        for name, x in panels.items()
+    }
     peak = abs(images["Input"]).max()
     levels = {name: 20 * np.log10(np.maximum(abs(image) / peak, 0.01)) + 40 for name, image in images.items()}
 

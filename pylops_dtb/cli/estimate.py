@@ -19,11 +19,12 @@ def estimated(
     `source` is the user's wavelet, or one of the data's band. A geometry that cannot be served is refused.
     """
     from ..pipeline import cost
+    from ..pipeline.acquisition.profile import profile_cost
 
     ns, nr, nt = gathers.shape
     step = cost.samples_in_step(source.wav)
     if gathers.kind == "section":
-        return cost.section_cost(ns, nt, step), blind
+        return profile_cost(ns, nt) if blind else cost.section_cost(ns, nt, step), False
     if gathers.sensors is None and ns == nr and not arguments.layered and arguments.subarray is None:
         return cost.array_cost(ns, nt, step), False
     surface = arguments.surface or "rigid"

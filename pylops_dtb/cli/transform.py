@@ -4,6 +4,7 @@ import warnings
 from argparse import ArgumentParser, Namespace
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager, redirect_stdout
+from dataclasses import replace
 from io import StringIO
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
@@ -103,7 +104,7 @@ def _from_reference(gathers: io.Gathers, arguments: Namespace, scratch: Path) ->
 
 def _from_velocity(gathers: io.Gathers, arguments: Namespace, scratch: Path) -> Builder:
     section = gathers.kind == "section"
-    survey = inputs.survey(job.modelled_part(gathers, arguments), arguments, blind=not section)
+    survey = inputs.survey(job.modelled_part(gathers, arguments), arguments, blind=True)
     model = job.background_for(survey, gathers.line, arguments)
 
     def build(**choices: Any) -> "DataToBorn":
@@ -112,6 +113,10 @@ def _from_velocity(gathers: io.Gathers, arguments: Namespace, scratch: Path) -> 
         say(f"Background: {medium.describe(model)}.")
         if not section:
             return DataToBorn.from_model(model, survey, **choices)
+        if survey.wav is None:
+            sources = np.repeat(survey.sensors, gathers.shape[0], axis=1)
+            profile = replace(survey, sensors=sources, receivers=sources[..., None])
+            return DataToBorn.from_model(model, profile, **choices)
         clock: dict[str, Any] = {"t0": survey.t0, "wavcenter": survey.wavcenter, "surface": survey.surface}
         return DataToBorn(
             simulate(model, survey), survey.dt, survey.wav, dims=gathers.shape, **clock, **choices

@@ -71,7 +71,6 @@ def test_two_shots_are_not_an_array(command, save, array):
         ("--reference line\nbreak -o out.sgy", 1, r"line\nbreak cannot be read"),
         ("--velocity 1500 --ricker 1e-6 -o out.sgy", 1, "Units are Hz and s"),
         ("--velocity 1500 --ricker 12 --receiver-depth -3 -o out.sgy", 1, "above the surface"),
-        ("--velocity 1500 --trace-by-trace -o out.sgy", 2, "needs a wavelet"),
         ("--velocity -1500 --ricker 12 -o out.sgy", 2, "must be positive"),
         ("--velocity nan --ricker 12 -o out.sgy", 2, "invalid"),
         ("--velocity 1500 --ricker 12 --spacing 5 -o out.sgy", 2, "describes a model file"),

@@ -5,6 +5,7 @@ import pytest
 from pylops.waveeqprocessing import Kirchhoff
 
 from pylops_dtb import InputError, total_focus
+from pylops_dtb.records.ultrasound.front_wall import FrontWall
 
 SENSORS = np.stack([0.6e-3 * np.arange(8), np.zeros(8)])
 VELOCITY, X, Z = 6000.0, 1e-3 * np.arange(6), 1e-3 * np.arange(5, 10, 0.25)
@@ -54,3 +55,17 @@ def test_refusals(change, message):
     good = {"dt": 40e-9, "sensors": SENSORS, "velocity": VELOCITY, "x": X, "z": Z}
     with pytest.raises(InputError, match=message):
         total_focus(point_echo(40e-9), **good | change)
+
+
+@pytest.mark.parametrize("tilt", [0.0, 0.1, -0.2])
+def test_rays_refract_at_a_front_wall(tilt):
+    # By Fermat's principle, among points all along the wall.
+    along = np.linspace(-10e-3, 10e-3, 20001)
+    wall = 4e-3 * np.array([[-np.sin(tilt)], [np.cos(tilt)]]) + along * [[np.cos(tilt)], [np.sin(tilt)]]
+    wall[0] += SENSORS[0].mean()
+    water = np.linalg.norm(wall[:, None] - SENSORS[..., None], axis=0) / 1480
+    leg = (water + np.hypot(wall[0] - X[3], wall[1] - Z[8]) / VELOCITY).min(axis=1)
+    periods = 5e6 * (np.arange(0, 9e-6, 40e-9) - (leg[:, None] + leg)[..., None])
+    capture = np.cos(2 * np.pi * periods + 1) * np.exp(-(periods**2))
+    image = total_focus(capture, 40e-9, SENSORS, VELOCITY, X, Z, front_wall=FrontWall(4e-3, tilt, 1480))
+    assert image[3, 8] == pytest.approx(np.exp(1j), abs=0.015)

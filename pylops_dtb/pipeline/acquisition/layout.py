@@ -31,6 +31,7 @@ from .gather import Gathers
 from .line import Line
 from .marine.long_cable import LongCable
 from .marine.streamer import Streamer
+from .profile import Profile
 from .section import Section
 from .stations import Stations, find_stations
 from .wells import in_wells
@@ -66,9 +67,12 @@ def acquisition_from_model(
     background: Model, survey: Survey, setup: Setup, subarray: int | None = None
 ) -> AnyAcquisition:
     """The acquisition about a reference that is modelled in `background`."""
-    ns, _, nt = survey.shape
+    ns, nr, nt = survey.shape
     _refuse_wells(setup)
     _check_units(background, survey, setup)
+    if survey.wav is None and nr == 1:
+        _refuse_subarray(subarray, "a single channel goes trace by trace")
+        return Profile(setup, ns, nt)
     if survey.wav is None and survey.ndim == background.ndim == 2:
         _refuse_subarray(subarray, "with no wavelet it goes in stretches that serve every offset")
         return LongCable(setup, velocity_at(background, survey.sensors), nt)

@@ -24,6 +24,7 @@ _MOST_DRIFT = 0.8
 _STIFFNESS = 0.04  # With this a drift can treble a prediction at most, and mends nine tenths of a doubling.
 # Orders of multiple between the knots of a lone trace. With 2, an echo on a late multiple was taken whole.
 _LONE_SPACING = 8
+_HARMLESS = 0.04  # Of the strongest echo's power. A fit that takes more has matched a primary with itself.
 _DRIFT_ROUNDS = 2
 _MOST_KNOTS = 60
 
@@ -36,6 +37,10 @@ class Drop:
     sample: int
     strength: float  # The multiple's power over that of the strongest echo.
     harm: float  # The same for what the strongest echo itself has lost.
+
+    @property
+    def is_harmless(self) -> bool:
+        return self.harm <= _HARMLESS
 
 
 def strongest_times(matrix: EchoMatrix) -> tuple[Array, Array]:

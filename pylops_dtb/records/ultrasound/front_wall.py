@@ -5,7 +5,8 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.signal import fftconvolve, hilbert
 
-from ...core.checks import Array
+from ...core.checks import Array, finite_number, positive_number
+from ...core.errors import InputError
 from ..measures import local_power
 from .ringdown import ringing
 from .sampling import advanced
@@ -32,6 +33,12 @@ class FrontWall:
     depth: float
     tilt: float
     velocity: float
+
+    def __post_init__(self) -> None:
+        positive_number(self.depth, "depth")
+        positive_number(self.velocity, "velocity")
+        if not abs(finite_number(self.tilt, "tilt")) < np.pi / 2:
+            raise InputError(f"tilt is in radians, and cannot be {self.tilt:g}.")
 
 
 @dataclass(frozen=True, eq=False)
@@ -70,9 +77,10 @@ class WallEcho:
     def tail(self, echoes: Array, times: Array) -> int:
         """The samples for which it rings after those `times`, before anything else arrives."""
         count = max(int(echoes.shape[-1] - np.median(times)), 2)
-        power = local_power(advanced(echoes, times, count), 2 * self.period).mean(axis=0)
-        peak = int(power[: round(_AFTER * self.period)].argmax())
-        return peak + ringing(power[peak:])
+        power = local_power(advanced(echoes, times, count), 2 * self.period)
+        peak = int(power.mean(axis=0)[: round(_AFTER * self.period)].argmax())
+        # Flaws on a few traces prolong the mean's decay, and a thin stretch of the part escapes the median.
+        return peak + min(ringing(average(power[:, peak:], axis=0)) for average in (np.mean, np.median))
 
     @property
     def clipped(self) -> bool:

@@ -3,7 +3,7 @@
 No acoustic model fits those, and they are clipped besides, so they are found by when they come.
 """
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -15,6 +15,7 @@ _LONGEST = 12  # Periods by which the probe and the instrument may hold a pulse 
 _LATER = 5  # Periods of those that may come after the firing's peak, in the probe's matching layers.
 _RISE = 4.0  # Ringing only dies away. Power that rises by this factor is an echo.
 _HARMLESS = 1e-3  # Ringing this far below the strongest echo, in power, predicts nothing.
+_DULL = 0.7  # Of an echo's mean frequency. A soft sea floor over a hard bed is no duller than that bed.
 _PULSE = 3  # Periods from the peak of a wave along the face to its end.
 
 
@@ -33,13 +34,30 @@ class RingDown:
     @classmethod
     def of(cls, traces: Array, first: int, period: float) -> "RingDown":
         """From `traces` ``(k, nt)`` near the source that start at t = 0 but hold samples from `first` on."""
-        # The firing is the same on every trace, and an early echo is not.
-        power = np.median(local_power(np.gradient(traces[:, first:], axis=-1), 2 * period), axis=0)
+        each = local_power(np.gradient(traces[:, first:], axis=-1), 2 * period)
+        power, typical = each.mean(axis=0), np.median(each, axis=0)
         peak = int(power[: int(max(_LONGEST * period - first, 2 * period))].argmax())
-        fired = first < period and power[peak] > 0.1 * power.max()
+        if power[peak] > _RISE * typical[peak]:  # The firing is on every trace, so this is an early echo.
+            peak = 0
+        fired = first < period and typical[peak] > 0.1 * np.median(each.max(axis=-1))
         if not fired and not first and (late := _late_firing(traces, power, period)):
             peak, fired = late, True
         return cls((first + peak) * bool(fired), first + peak + ringing(power[peak:]), period, first)
+
+    def past_bubbles(self, traces: Array) -> "RingDown":
+        """The same, but ending after an air gun's bubble pulses, which are duller than the echoes."""
+        nt = traces.shape[-1]
+        slopes = np.gradient(echoes := traces * self.gate(nt), axis=-1)
+        power = local_power(slopes * np.arange(nt), self.period)
+        onsets = (power > 0.1 * power.max(axis=-1, keepdims=True)).argmax(axis=-1)
+        end = int(np.quantile(onsets, 0.05) - 2 * self.period)
+        if end <= self.end:
+            return self
+        before, after = (
+            np.linalg.norm(slopes[:, part]) / (np.linalg.norm(echoes[:, part]) + 1e-300)
+            for part in (np.s_[:end], np.s_[end : int(np.median(onsets) + 2 * self.period)])
+        )
+        return replace(self, end=end) if before < _DULL * after else self
 
     @property
     def longest_delay(self) -> float:

@@ -11,7 +11,7 @@ from ....records.ultrasound.sampling import advanced
 from ...qc.report import QC
 from ...settings import Settings
 from ...solver.matrix import Matrix, Solution
-from .surface import Removal, Surface
+from .surface import Removal, Surface, guide_of
 
 _REACH = 2.0  # Lengths of the pulse. A flaw and a multiple differ in their moveout, so a long filter is safe.
 
@@ -59,6 +59,7 @@ class Contact(Surface):
         if self.peels:
             # Surface multiples go as predicted. Behind a wall the Born data would magnify what is left.
             change = change + traces(solution.once[0] - solution.born[0])
-            once, born = scattered.traces - removed, scattered.traces - change
-            removed = removed + multiples(once, born, np.arange(m * m).reshape(m, m))
+            once = scattered.traces - removed
+            guide = once - traces((solution.once - guide_of(solution))[0])
+            removed = removed + multiples(once, guide, np.arange(m * m).reshape(m, m))
         return Removal(removed, change, solution, qc, 0.0 if starts is None else float(np.median(starts)))

@@ -1,7 +1,7 @@
 """A-scans, and B- and C-scans of them: a batch of single traces ``(k, nt)`` that share one calibration."""
 
 from dataclasses import dataclass, replace
-from typing import Any, Self
+from typing import Self
 
 import numpy as np
 
@@ -15,7 +15,7 @@ from ...calibration.echoes import ORDERS, strongest_times
 from ...qc.report import QC
 from ...settings import Settings
 from ...solver.matrix import Matrix, Solution
-from .surface import Removal, Surface, Wall
+from .surface import Removal, Surface, Wall, guide_of
 
 # Lengths of the pulse. A filter takes part of any echo within its reach, and a face rings, unlike a wall.
 _FACE_REACH, _WALL_REACH = 1.0, 0.6
@@ -24,7 +24,7 @@ _LOUDEST_NOISE = 1e-3  # Of a trace's peak power. A floor above this is made of 
 
 
 @dataclass(frozen=True, eq=False)
-class _Echoes:
+class ScanEchoes:
     """Gated `traces` of `nt` samples. Behind a wall, they start at its `times`, over its `scales`."""
 
     traces: Array
@@ -40,27 +40,34 @@ class Scan(Surface):
     spreadings: tuple[float, ...] = (0.0, 1.0)
 
     @classmethod
-    def of(cls, traces: Array, dt: float, first: int, **more: Any) -> Self:
-        """The face of the probe that recorded these `traces`, from sample `first` on."""
+    def of(cls, traces: Array, dt: float, first: int, fired: bool = True) -> Self:
+        """The face of the probe that recorded these `traces`, from sample `first` on.
+
+        They may hold the firing only if `fired`.
+        """
         ring_down = RingDown.of(traces, first, middle_period(traces[:, first:]))
+        if not fired:
+            ring_down = replace(ring_down, firing=0, end=0)
         step = coarsest_step(traces * ring_down.gate(traces.shape[-1]), ring_down.period)
-        return cls(dt=dt, ring_down=ring_down, step=step, **more)
+        return cls(dt=dt, ring_down=ring_down, step=step)
 
     def behind(self, wall: Wall, data: Array) -> Self:
         """The same traces, with the `wall` for their surface."""
         return replace(self, wall=wall, signature=None, spreadings=(0.0,))
 
-    def remove_direct_wave(self, tile: None, data: Array, settings: Settings, qc: QC) -> _Echoes:
+    def remove_direct_wave(self, tile: None, data: Array, settings: Settings, qc: QC) -> ScanEchoes:
         echoes, nt = self.echoes(data), data.shape[-1]
         if self.wall is None:
-            return _Echoes(echoes, nt)
+            return ScanEchoes(echoes, nt)
         times, strengths = self.wall.echo.picked(echoes)
         # Whatever weakens the wall's echo, such as the coupling, weakens those behind it alike.
         scales = np.maximum(strengths, _FAINTEST)[:, None]
         echoes *= gate_from(times + self.wall.tail, nt, self.ring_down.period) / scales
-        return _Echoes(advanced(echoes, times, max(int(nt - times.min()), 8 * self.step)), nt, times, scales)
+        return ScanEchoes(
+            advanced(echoes, times, max(int(nt - times.min()), 8 * self.step)), nt, times, scales
+        )
 
-    def to_matrix(self, scattered: _Echoes, qc: QC) -> Matrix:
+    def to_matrix(self, scattered: ScanEchoes, qc: QC) -> Matrix:
         series = coarse(scattered.traces, self.ring_down.period, self.step)
         series *= _above_noise(series, self.ring_down.period / self.step)
         reach = _FACE_REACH if self.wall is None else _WALL_REACH
@@ -70,9 +77,9 @@ class Scan(Surface):
         # The cost of a peel grows as the square of its length, and the late reverberations are gone by now.
         return replace(matrix, peeled=int(ORDERS * np.median(strongest_times(matrix)[0])) + 8)
 
-    def to_traces(self, scattered: _Echoes, solution: Solution, qc: QC) -> Removal:
+    def to_traces(self, scattered: ScanEchoes, solution: Solution, qc: QC) -> Removal:
         echoes, once, born = (x[:, 0, 0] for x in (solution.matrix.records, solution.once, solution.born))
-        removed = echoes - once + (multiples(once, born, None) if self.peels else 0)
+        removed = echoes - once + (multiples(once, guide_of(solution)[:, 0, 0], None) if self.peels else 0)
         # Off the part, or on another, the shared calibration does not hold: no trace may grow louder.
         share = 2 * np.vecdot(echoes, removed) / (np.vecdot(removed, removed) + 1e-300)
         share = share.clip(0, 1)[:, None]

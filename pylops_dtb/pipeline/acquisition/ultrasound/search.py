@@ -19,7 +19,6 @@ from .surface import Removal, Surface, Wall
 
 # dB off the strongest multiple. Below the first a fit is not used, and below the second it is doubted.
 _USABLE, _CONVINCING = 3.0, 6.0
-_HARMLESS = 0.04  # Of the strongest echo's power. A fit that takes more has matched a primary with itself.
 _FAINTEST = 1e-4  # Of the wall's power. The back wall of tungsten in water has 20 times this.
 _OVER_NOISE = 10.0  # In power. Noise alone stays below this many times its median.
 
@@ -135,7 +134,7 @@ class _Trial:
 
     @property
     def usable(self) -> bool:
-        return not self.needed and self.drop.decibels >= _USABLE and self.drop.harm <= _HARMLESS
+        return not self.needed and self.drop.decibels >= _USABLE and self.drop.is_harmless
 
 
 def _left(face: Surface, data: Array, trials: list[_Trial]) -> float:

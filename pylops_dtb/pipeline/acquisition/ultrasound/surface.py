@@ -8,7 +8,11 @@ flow once for each. Times are in samples from the firing.
 from dataclasses import dataclass
 from typing import Any
 
+import numpy as np
+from scipy.ndimage import maximum_filter1d
+
 from ....core.checks import Array
+from ....records.taper import ramp
 from ....records.ultrasound.front_wall import WallEcho
 from ....records.ultrasound.ringdown import RingDown
 from ...calibration.echoes import Drop, drop_of
@@ -17,7 +21,8 @@ from ...solver.echoes import EchoMatrix, EchoSignature
 from ...solver.matrix import Solution
 from ..base import Acquisition
 
-UNPEELED = 3  # Layers. The fewest that the internal step takes.
+_PULSE = 2  # Periods from the peak of an echo to its end.
+_UNPEELED = 3  # Layers. The fewest that the internal step takes.
 
 
 @dataclass(frozen=True)
@@ -56,6 +61,19 @@ class Removal:
         return drop_of(self.matrix, self.solution.once)
 
 
+def guide_of(solution: Solution) -> Array:
+    """The Born data as a guide to the internal multiples, none of which is louder than all echoes before it.
+
+    The peel also reshapes a strong wall's own echo, and that must not pass for a multiple.
+    """
+    matrix = solution.matrix
+    assert isinstance(matrix, EchoMatrix)
+    half = round(_PULSE * matrix.period)
+    power = maximum_filter1d(matrix.loudness(solution.once), 2 * half + 1)
+    earlier = np.pad(np.maximum.accumulate(power, axis=-1), ((0, 0), (2 * half, 0)))[:, : power.shape[-1]]
+    return solution.once + ramp(earlier / (power + 1e-300))[:, None, None] * (solution.born - solution.once)
+
+
 @dataclass(frozen=True, eq=False, kw_only=True)
 class Surface(Acquisition[None, Any, Removal]):
     """The probe's face, or a `wall`. The solver takes every `step` samples, and `peels` the last surface."""
@@ -80,7 +98,7 @@ class Surface(Acquisition[None, Any, Removal]):
         period, clear = self.ring_down.period / self.step, self.wall and self.wall.clear
         latest = self.ring_down.longest_delay / self.step if self.wall is None else 2 * period
         if not self.peels:
-            more["peeled"] = UNPEELED
+            more["peeled"] = _UNPEELED
         return EchoMatrix(
             records=records,
             dt=self.dt * self.step,
