@@ -3,11 +3,12 @@ import sys
 import numpy as np
 import pytest
 from pylops.utils import dottest
+from pylops.utils.wavelets import ricker as zero_phase_ricker
 from pylops.waveeqprocessing import LSM
 from scipy.interpolate import CubicSpline
 from support.images import DT, RICKER, layered
 
-from pylops_dtb import Born, InputError, Model, SetupError, Survey
+from pylops_dtb import Born, DataToBorn, InputError, Model, SetupError, Survey
 from pylops_dtb.adapters import Ghost, kirchhoff
 
 X, Z = np.meshgrid(10.0 * np.arange(60), 10.0 * np.arange(38), indexing="ij")
@@ -124,3 +125,16 @@ def test_refusals(monkeypatch):
     monkeypatch.setitem(sys.modules, "skfmm", None)
     with pytest.raises(SetupError, match="scikit-fmm"):
         kirchhoff(GRADIENT, line("free", 10))
+
+
+@pytest.mark.filterwarnings("ignore:A new implementation of Kirchhoff")
+def test_kirchhoffs_own_records_are_refused_for_their_missing_direct_wave():
+    x, z, t = 4.0 * np.arange(81), 4.0 * np.arange(60), 0.004 * np.arange(200)
+    sources, receivers = (np.array([np.linspace(40, 284, n), np.full(n, d)]) for n, d in ((10, 10), (11, 20)))
+    wav, _, centre = zero_phase_ricker(t[:41], f0=20)
+    operator = LSM(z, x, t, sources, receivers, 1000, wav, centre, mode="analytic").Demop
+    survey = Survey(sources, 0.004, len(t), wav, "absorbing", receivers=receivers, wavcenter=centre)
+    with pytest.raises(InputError, match="no direct wave"):
+        DataToBorn.from_model(Model(1000, np.full((81, 60), 1e6), 4), survey) @ (
+            operator @ np.tile(0.5 * (z == 200) - (z == 120), (81, 1))
+        )

@@ -13,7 +13,7 @@ from ...records.signature.from_direct_wave import UNSHAPED, Match, Matcher
 from ..qc.report import QC
 from ..reference.water import OpenWater
 from ..settings import Settings
-from .direct_wave import fit_direct_wave, gain_on_traces, refuse_direct_wave
+from .direct_wave import adapted, fit_direct_wave, gain_on_traces, refuse_direct_wave
 from .reverberation import RINGS, Reverberation, ReverberationFit
 
 _WIDEST = 1.25  # A path over the shortest of its gather. At wider angles the floor's echo changes.
@@ -86,7 +86,10 @@ def _fit(
     assert plain.gain is not None and plain.shaping is not None and plain.velocity_factor is not None
     data = data if given else data / gain_on_traces(plain.gain, data.shape)
     fit = ReverberationFit(data, known, direct, shots, sea, point)
-    found = _quietest(fit, plain.velocity_factor, plain.shaping, own, settings.velocity_factor is None)
+    # First arrivals that fit as they are leave the ringing no velocity to correct.
+    timed = misfit(data, adapted(direct, plain).direct, first, direct.period) < _ALONE
+    velocity = settings.velocity_factor is None and not timed
+    found = _quietest(fit, plain.velocity_factor, plain.shaping, own, velocity)
     if not given and found.gain < _LEAST_GAIN:
         raise InputError(
             "The first arrivals are echoes: lifted to the surface, the record does not ring as a direct wave "
