@@ -24,10 +24,12 @@ SEARCH = 3.6
 # also chooses its settings takes SEARCH times as long.
 
 SMALLEST = 8  # Stations in a sub-array. Fewer are all ends and no middle.
-# A long cable's solves, its passes over the pairs, over its own traces and over all that it reads, and its
-# midpoint gathers. Then its spectra, its own traces, those read, and the offsets being resampled.
-CABLE_WORK = (6.0, 3800.0, 22000.0, 9000.0, 6e5)
-CABLE_BYTES = (12.0, 56.0, 4.0, 1000.0)
+# The work of a long cable's solves, of its passes over the pairs, over its own traces and over all that it
+# reads, of its midpoint gathers, and of a direct wave's fit. tests/benchmarks/bench_cable.py checks these.
+CABLE_WORK = (4.0, 2800.0, 16000.0, 7000.0, 8e5, 1e5)
+# The bytes of its spectra, of its own traces in double precision, of those read, and of the offsets in hand.
+CABLE_BYTES = (10.0, 48.0, 4.0, 700.0)
+_CABLE_BASE = 1.5e8
 _UNKNOWN_BAND = 0.32  # Cycles a sample: 80 Hz at 4 ms.
 _HEAVY = 5e12  # Operations: a minute or two on one core.
 _FAR = 5.0  # Times as long, at which the few dB that dense sub-arrays may gain are not worth the wait.
@@ -112,19 +114,28 @@ def line_cost(sizes: Array, nt: int, step: int, one_reference: bool = True) -> C
 
 
 def cable_cost(sizes: Array, longest: int, nt: int, highest: float | None) -> Cost:
-    """The cost of a long cable's stretches, given the stations, own traces and traces read of each.
+    """The cost of a long cable's stretches, by their stations, shots read, own traces and traces read.
 
-    Offsets reach `longest` stations. The band ends at `highest` cycles a sample, if that is known.
+    Offsets reach `longest` stations. If the wavelet is given, its band ends at `highest` cycles a sample.
     """
-    stations, own, read = sizes.T.astype(float)
+    stations, shots, own, read = sizes.T.astype(float)
     likely, most = (_UNKNOWN_BAND, 0.5) if highest is None else (min(highest, 0.5),) * 2
     samples, frequencies = nt * min(2 * likely / FULLEST, 1), LONGER * likely * nt
-    terms = frequencies * stations**3, frequencies * stations**2, own * samples, read * nt
-    work = np.dot(CABLE_WORK, [*terms, samples * np.maximum(stations - longest, 32)]).sum()
-    offsets = np.minimum(longest, stations)
-    pairs, samples = offsets * (stations - offsets / 2), nt * min(2.3 * most / FULLEST, 1)
-    terms = LONGER * most * nt * pairs, own * nt, read * samples, stations * samples
-    return Cost(float(work) / machine_speed(), float(np.dot(CABLE_BYTES, terms).max()) + 1e8, len(sizes))
+    work = np.dot(
+        CABLE_WORK,
+        [
+            frequencies * stations**3,
+            frequencies * stations**2,
+            own * samples,
+            read * nt,
+            samples * np.maximum(stations - longest, 32),
+            (highest is not None) * (np.minimum(read * nt, 2**20) + read * nt / 12),
+        ],
+    )
+    offsets, samples = np.minimum(longest, stations), nt * min(2.3 * most / FULLEST, 1)
+    spectra = LONGER * most * nt * offsets * (stations - offsets / 2)
+    memory = np.dot(CABLE_BYTES, [spectra, own * nt, read * samples, shots * samples]).max() + _CABLE_BASE
+    return Cost(float(work.sum()) / machine_speed(), float(memory), len(sizes))
 
 
 def is_heavy(cost: Cost) -> bool:

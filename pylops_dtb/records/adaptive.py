@@ -19,7 +19,7 @@ _QUIET = 0.3  # Of a window's remaining power. Samples with less all count alike
 _ROUNDS = 3
 
 
-def matched(traces: Array, predicted: Array, period: float) -> Array:
+def matched(traces: Array, predicted: Array, period: float, stiffness: float = _STIFFNESS) -> Array:
     """The `predicted` multiples as they are in `traces`. Taking them away makes no window louder.
 
     Both are gathers ``(n, nt)`` with neighbours side by side, and `period` is the pulse's, in samples.
@@ -35,7 +35,7 @@ def matched(traces: Array, predicted: Array, period: float) -> Array:
         weighted = shapes.conj() / (left + _QUIET * windows.spread(windows.mean(left)) + np.float32(1e-12))
         normal = np.moveaxis(windows.mean(weighted[:, None] * shapes), (0, 1), (-2, -1)).astype(complex)
         slope = np.moveaxis(windows.mean(weighted * (record - whole)), 0, -1)
-        change = np.linalg.solve(normal + _STIFFNESS * np.eye(2), slope[..., None])[..., 0]
+        change = np.linalg.solve(normal + stiffness * np.eye(2), slope[..., None])[..., 0]
         fit = whole + (windows.spread(np.moveaxis(change, -1, 0).astype(np.complex64)) * shapes).sum(axis=0)
     return scale * _never_louder(record.real, fit.real, windows).astype(float)
 

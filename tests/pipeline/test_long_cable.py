@@ -1,41 +1,205 @@
 """The route for long cables, against exact records."""
 
+import warnings
+
 import numpy as np
 import pytest
+from scipy.signal import fftconvolve
 from support import sea
 
-from pylops_dtb import DataToBorn, Survey
+from pylops_dtb import DataToBorn, DataWarning, InputError, Model, Settings, Survey, ricker
 
-CLOCK = {"nt": 200, "dt": 0.006, "frequency": 12}
+SHOTS, OFFSETS = 30.0 * np.arange(20), 90 + 30.0 * np.arange(14)
+LATER = np.s_[8:]  # The multiples of the first shots bounce where nothing was shot.
 
 
-def blind(survey):
-    return Survey(survey.sensors, survey.dt, survey.nt, None, survey.surface, receivers=survey.receivers)
+def blind(survey, **changes):
+    options = {"receivers": survey.receivers} | changes
+    return Survey(survey.sensors, survey.dt, options.pop("nt", survey.nt), None, survey.surface, **options)
+
+
+def towed(shots=SHOTS, offsets=OFFSETS, depth=200, degrees=5, **clock):
+    return sea.sloping(sea.towed(shots, offsets, depths=(8, 12), **clock), depth, degrees, point=True)
+
+
+def operator(case, **options):
+    return DataToBorn.from_model(case.water, blind(case.survey), **{"spreading": "point"} | options)
+
+
+def misfit_db(case, primaries, shots=LATER):
+    left, raw = (
+        (x - case.primaries)[shots][..., : int(0.9 * case.survey.nt)] for x in (primaries, case.scattered)
+    )
+    return 20 * np.log10(np.linalg.norm(left) / np.linalg.norm(raw))
 
 
 @pytest.fixture(scope="module")
 def dipping():
-    """Point sources over a floor that dips by 5°."""
-    line = sea.towed(30.0 * np.arange(20), 90 + 30.0 * np.arange(14), depths=(8, 12), **CLOCK)
-    return sea.sloping(line, 200, 5, point=True)
-
-
-def operator(case, **options):
-    return DataToBorn.from_model(case.water, blind(case.survey), spreading="point", **options)
+    return towed()
 
 
 @pytest.fixture(scope="module")
 def result(dipping):
-    return operator(dipping).transform(1e9 * dipping.data)
+    return operator(dipping).transform(dipping.data)
+
+
+@pytest.fixture
+def with_wavelet(monkeypatch):
+    """The operator that a line would get if it were long."""
+    for name in ("is_heavy", "is_far_cheaper"):
+        monkeypatch.setattr(f"pylops_dtb.pipeline.acquisition.layout.{name}", lambda *costs: True)
+    return lambda case, **options: DataToBorn.from_model(case.water, case.survey, **options)
 
 
 def test_a_line_with_no_wavelet_loses_its_multiples_and_keeps_its_primaries(dipping, result):
-    left, harm = dipping.scores(result.primaries / 1e9, np.s_[8:])
-    assert left < -15 and harm < 0.06
+    left, harm = dipping.scores(result.primaries, LATER)
+    assert left < -15 and harm < 0.04
     assert "route for long cables" in str(result.report)
-    np.testing.assert_allclose(result.reference + result.scattered, 1e9 * dipping.data, atol=1e-9)
+    assert result.report.trusted[LATER].all() and not result.report.trusted[0]
+    np.testing.assert_allclose(result.reference + result.scattered, dipping.data, atol=1e-20)
 
 
 def test_the_signature_is_found_at_its_true_scale(dipping, result):
     true = dipping.survey.wav
-    assert np.linalg.norm(result.signature[: len(true)] / 1e9 - true) < 0.25 * np.linalg.norm(true)
+    assert np.linalg.norm(result.signature[: len(true)] - true) < 0.25 * np.linalg.norm(true)
+
+
+def test_a_primary_planted_between_the_multiples_stays(dipping, result):
+    times = dipping.survey.times - np.hypot(0.87, OFFSETS[:, None] / 2200)
+    planted = (1 - 2 * (np.pi * 15 * times) ** 2) * np.exp(-((np.pi * 15 * times) ** 2))
+    planted *= 0.5 * abs(dipping.scattered - dipping.primaries).max()
+    kept = operator(dipping).transform(dipping.data + planted).primaries - result.primaries
+    assert np.mean(kept[LATER] * planted) / np.mean(planted**2) == pytest.approx(1, abs=0.1)
+
+
+def test_the_order_the_units_and_the_precision_of_the_traces_do_not_matter(dipping, result):
+    shots, channels = (np.random.default_rng(0).permutation(n) for n in dipping.data.shape[:2])
+    line, mixed = dipping.survey, np.ix_(shots, channels)
+    survey = Survey(
+        line.sensors[:, shots], line.dt, line.nt, None, "free", receivers=line.receivers[:, *mixed]
+    )
+    dtb = DataToBorn.from_model(dipping.water, survey, spreading="point")
+    found = dtb.transform(np.float32(1e-14 * dipping.data[mixed])).multiples.astype(float) / 1e-14
+    assert np.linalg.norm(found - result.multiples[mixed]) < 0.03 * np.linalg.norm(found)
+
+
+def test_a_record_may_start_after_the_shot(dipping):
+    survey = blind(dipping.survey, nt=190, t0=10 * dipping.survey.dt)
+    late = DataToBorn.from_model(dipping.water, survey, spreading="point").transform(dipping.data[..., 10:])
+    assert dipping.scores(np.pad(late.primaries, [(0, 0), (0, 0), (10, 0)]), LATER)[0] < -15
+
+
+def test_dead_traces_and_shots_stay_zero_and_spoil_no_others(dipping):
+    data, live = dipping.data.copy(), np.ones(dipping.data.shape[:2], bool)
+    live[12] = live[:, 5] = live[15, 0] = False
+    data[~live] = np.nan
+    found = operator(dipping).transform(data)
+    assert not found.primaries[~live].any() and not found.report.trusted[12]
+    assert dipping.scores(np.where(live[..., None], found.primaries, dipping.primaries), LATER)[0] < -14
+
+
+def test_times_past_the_duration_pass_through(dipping):
+    found = operator(dipping).transform(dipping.data, Settings(duration=0.8))
+    assert found.multiples[..., :130].any() and not found.multiples[..., 146:].any()
+
+
+@pytest.mark.parametrize("layout", ["astray", "split spread", "full array", "four shots"])
+def test_other_layouts_need_no_wavelet_either(layout):
+    random, x = np.random.default_rng(0), 25.0 * np.arange(28)
+    places = {
+        "astray": [a + random.uniform(-5, 5, a.shape) for a in (SHOTS, SHOTS[:, None] - OFFSETS)],
+        "split spread": (SHOTS, SHOTS[:, None] + np.r_[-OFFSETS[:8], OFFSETS[:8]]),
+        "full array": (x, x),
+        "four shots": (SHOTS[:4], SHOTS[:4, None] - OFFSETS),
+    }[layout]
+    case = sea.sloping(sea.survey(*places, (10, 10)), 220, 0 if layout == "four shots" else 4)
+    primaries = operator(case, spreading="line").transform(case.data).primaries
+    assert case.scores(primaries, np.s_[len(primaries) // 3 :])[0] < -12
+
+
+def test_a_cable_that_aliases_half_the_band_is_served(with_wavelet):
+    case = towed(40.0 * np.arange(16), 120 + 40.0 * np.arange(16), 250, 2, frequency=16, dt=0.005, nt=240)
+    assert misfit_db(case, with_wavelet(case, spreading="point").transform(case.data).primaries) < -14
+
+
+def test_shallow_water_under_a_wide_gap_gains_and_is_doubted(with_wavelet):
+    line = sea.towed(20.0 * np.arange(12), 120 + 20.0 * np.arange(24), depths=(6, 8), frequency=16, dt=0.005)
+    case = sea.layered(line, [(60, 1700, 1800), (330, 2100, 2100)])
+    with pytest.warns(DataWarning, match="So wide a gap"):
+        assert misfit_db(case, with_wavelet(case).transform(case.data).primaries) < -6
+
+
+def test_internal_multiples_go_too(with_wavelet):
+    line = sea.towed(20.0 * np.arange(11), 20 + 20.0 * np.arange(36), nt=260, dt=0.005, frequency=15)
+    case = sea.layered(line, [(500, 1700, 1400), (620, 1900, 3000), (760, 1750, 1300)])
+    found = with_wavelet(case).transform(case.data)
+    # The record ends before the first surface multiple.
+    assert case.scores(found.primaries, np.s_[:, :15])[0] < -6
+
+
+def test_stretches_follow_a_drifting_signature_and_resume_from_a_checkpoint(tmp_path, monkeypatch):
+    flat = towed(30.0 * np.arange(96), depth=220, degrees=0)
+    filters = [[1 + k / 96, *[0] * 9, 0.4 * k / 96] for k in range(96)]
+    drifting = (
+        fftconvolve(x, np.array(filters)[:, None], axes=-1)[..., :200]
+        for x in (flat.data, flat.direct, flat.primaries)
+    )
+    case = sea.Sea(flat.survey, *drifting)
+    dtb, (out, again) = operator(case), np.zeros((2, *case.data.shape))
+    assert dtb.cost().subarrays > 1
+    dtb.write(case.data, out, keep="primaries", checkpoint=tmp_path)
+    assert max(misfit_db(case, out, shots) for shots in np.split(np.arange(96), 8)) < -11
+    monkeypatch.setattr("pylops_dtb.pipeline.acquisition.marine.long_cable.picked_echoes", None)
+    dtb.write(case.data, again, keep="primaries", checkpoint=tmp_path)
+    np.testing.assert_array_equal(again, out)
+
+
+@pytest.mark.parametrize("fault", ["no multiples", "gained", "empty"])
+def test_a_record_that_predicts_nothing_comes_back_with_a_doubt(dipping, fault):
+    data = {
+        "no multiples": dipping.direct
+        + dipping.primaries
+        + 1e-12 * np.random.default_rng(0).normal(size=dipping.data.shape),
+        "gained": dipping.data * dipping.survey.times**3,
+        "empty": 0 * dipping.data,
+    }[fault]
+    with pytest.warns(DataWarning):
+        found = operator(dipping).transform(data)
+    assert not found.multiples.any() and found.scattered.any() == data.any()
+
+
+def field_line(shots, channels, wav):
+    sources = 25.0 * np.arange(shots)
+    receivers = sources[:, None] - 262 - 25 * np.arange(channels)
+    survey = Survey(
+        [sources, 0 * sources + 6], 0.004, 1500, wav, "free", receivers=[receivers, 0 * receivers + 10]
+    )
+    return Model(1500, np.full((shots + 200, 4), 1.5e6), 25.0, origin=(-4000, 0)), survey
+
+
+def test_a_field_line_takes_this_route_by_itself_in_memory_that_does_not_grow():
+    costs = [
+        DataToBorn.from_model(*field_line(shots, 120, ricker(25, 0.004))).cost() for shots in (400, 1200)
+    ]
+    assert costs[1].memory < min(1.1 * costs[0].memory, 2e9)
+    assert costs[1].seconds / costs[0].seconds == pytest.approx(3, rel=0.15)
+    assert DataToBorn.from_model(*field_line(400, 120, ricker(25, 0.004)), subarray=330).cost().memory > 2e10
+
+
+def test_a_small_line_with_a_wavelet_keeps_its_dense_sub_arrays():
+    case = towed(SHOTS[:6], OFFSETS[:9], nt=140)
+    with warnings.catch_warnings(action="ignore", category=DataWarning):
+        found = DataToBorn.from_model(case.water, case.survey, spreading="point").transform(case.data)
+    assert "long cables" not in str(found.report)
+
+
+def test_what_cannot_be_served_with_no_wavelet_is_refused(dipping):
+    line = dipping.survey
+    with pytest.raises(InputError, match="subarray"):
+        operator(dipping, subarray=12)
+    with pytest.raises(InputError, match="Give the wavelet"):
+        DataToBorn.from_model(
+            dipping.water, Survey(line.sensors, 0.006, 200, None, "absorbing", receivers=line.receivers)
+        )
+    with pytest.raises(InputError, match="channels at only 2 places"):
+        DataToBorn.from_model(dipping.water, blind(line, receivers=line.receivers[..., :2]))

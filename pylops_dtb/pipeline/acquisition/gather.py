@@ -27,7 +27,6 @@ from ...records.marine.first_arrivals import (
     reversed_traces,
 )
 from ...records.marine.ghosted_direct import ghosted_direct
-from ...records.marine.processing import is_flattened, is_gained
 from ...records.marine.water import direct_wave
 from ...records.marine.working_clock import TAIL, WorkingClock, shifted
 from ...records.neighbours import arrival_times
@@ -38,6 +37,7 @@ from ...records.resampling import Band, Clock
 from ...records.signature.inverse import InverseSignature
 from ...records.taper import ramp
 from ..cost import Cost, machine_speed
+from ..qc.processed import UNHARMED, is_processed
 from ..qc.report import QC, runs, seconds
 from ..result import Result
 from ..settings import Settings
@@ -54,7 +54,6 @@ _NORM = 0.7  # With 1, the filter ate a primary that lay just before the first m
 _EXACT, _ROUGH = 0.1, 0.3  # Misfits up to which a modelled direct wave is subtracted, and tells the scale.
 _POOR = 0.4  # What is left of the strongest multiples. Measured gathers left 0.24, and 2° of dip 0.5 or more.
 _WIDEST_GAP = 1.5  # The first offset over twice the water's depth: 56°. At 55°, under 7 dB went near it.
-_UNHARMED = "So no multiples are taken out."
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -135,12 +134,12 @@ class Gathers(TiledAcquisition[Scattered]):
             qc.doubt(
                 "few-offsets",
                 f"The gather has {count} live offsets within the record's reach, and plane waves need "
-                f"{FEWEST_OFFSETS}. {_UNHARMED} Check that the offsets are in m and the velocity in m/s.",
+                f"{FEWEST_OFFSETS}. {UNHARMED} Check that the offsets are in m and the velocity in m/s.",
             )
             return whole
         band = Band.of(traces[: 2 * NEAREST])
         if (floor := find_sea_floor(traces, offsets, band)) is None:
-            qc.doubt("no-multiples", f"No echo stands out of the noise on the nearest traces. {_UNHARMED}")
+            qc.doubt("no-multiples", f"No echo stands out of the noise on the nearest traces. {UNHARMED}")
             return whole
         if (flipped := reversed_traces(traces, offsets, floor, band)).any():
             traces[flipped] *= -1
@@ -149,7 +148,7 @@ class Gathers(TiledAcquisition[Scattered]):
             qc.note(f"Channels {named} had their polarity reversed, which is mended.")
         direct, gain = self._direct_wave(shot, channels, traces, floor, band)
         clear = ~drowned(traces, offsets, floor) | (gain is not None)
-        if self._is_processed(traces[clear], direct[clear], offsets[clear], floor, band, qc):
+        if is_processed(traces[clear], direct[clear], offsets[clear], floor, band, self._point, qc):
             return whole
         whole.direct[channels] = shifted(direct, -self._lead)
         clock, order = Clock.holding(band, nt), np.argsort(self._offsets[shot, channels], kind="stable")
@@ -195,19 +194,6 @@ class Gathers(TiledAcquisition[Scattered]):
         direct = ghosted_direct(traces, offsets, depths, floor, band.period, self._mirror, self._point)
         return direct + direct_arrival(traces - direct, offsets, floor, band.period), gain
 
-    def _is_processed(
-        self, traces: Array, direct: Array, offsets: Array, floor: SeaFloor, band: Band, qc: QC
-    ) -> bool:
-        if is_flattened(traces, offsets, floor, band.period):
-            cause = "The first echo is flat, so the moveout has been corrected (NMO)."
-            qc.doubt("moveout-corrected", f"{cause} {_UNHARMED} Undo the NMO, and any gain, first.")
-            return True
-        if is_gained(band.passed(traces), band.passed(direct), offsets, floor, band.period, self._point):
-            cause = "The waves do not fade as they spread, so a gain or AGC has been applied."
-            qc.doubt("gained", f"{cause} {_UNHARMED} Undo the gain first.")
-            return True
-        return False
-
     def to_matrix(self, scattered: Scattered, qc: QC) -> Matrix:
         nothing, echoes = InverseSignature(np.zeros(1)), scattered.echoes
         idle = Matrix(records=np.zeros((1, 1, 1, 2)), dt=self._setup.dt, period=1.0, signature=nothing)
@@ -228,7 +214,7 @@ class Gathers(TiledAcquisition[Scattered]):
                 first = seconds(dt * (floor.onset(fitted, 2)[0, 0] + 4 * period))
                 cause = f"The record ends too early for the first multiple, due at about {first},"
             cure = "A wavelet that explains the direct wave would let the internal multiples go."
-            qc.doubt("no-multiples", f"{cause} to tell the signature. {_UNHARMED} {cure}")
+            qc.doubt("no-multiples", f"{cause} to tell the signature. {UNHARMED} {cure}")
             return idle
         qc.note(f"The sea floor's echo sets in at about {seconds(dt * (floor.time + floor.delay + period))}.")
         if offsets[0] > _WIDEST_GAP * (floor.time + period / 2):

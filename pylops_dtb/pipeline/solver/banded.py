@@ -1,6 +1,7 @@
 """The matrix of a long cable, which is known only near its diagonal."""
 
 from dataclasses import dataclass, replace
+from functools import cached_property
 
 import numpy as np
 from numpy.polynomial.polynomial import polyder, polyval
@@ -22,6 +23,10 @@ from .plane_waves import PlaneWaveMatrix
 _FIT_SHOTS, _FIT_CHANNELS, _FIT_OFFSETS = 12, 8, 12.0
 _ORDERS = 8  # Of the multiples in the fit. A floor that reflects half leaves under 1 % to the rest.
 MARGIN = 16  # Stations past the sensors of a short stretch at which its multiples may bounce.
+# Of the adaptive subtraction. A prediction that knows the dip needs less bending than one gather's, whose
+# 0.02 left as much of the multiples and nearly doubled the error on the primaries of a rugged line.
+_STIFFNESS = 0.2
+_CONVERGENT = 0.9  # The most that one order of the fit's series may be of the one before.
 _NORM = 0.6  # As for a single gather.
 _NEAR = 22.0  # Wavelengths of offset in a midpoint gather: 800 m for an air gun.
 
@@ -67,7 +72,7 @@ class BandedMatrix(Matrix):
             multiples[~record.any(axis=-1)] = 0
             order = np.argsort(places, kind="stable")
             if len(used := order[multiples[order].any(axis=-1)]):
-                multiples[used] = matched(gather[used], multiples[used], self.period)
+                multiples[used] = matched(gather[used], multiples[used], self.period, _STIFFNESS)
         return predicted
 
     def narrowed(self, low: float, high: float, longest: int) -> tuple[BandedFeedback, Array, int]:
@@ -133,8 +138,9 @@ class BandedMatrix(Matrix):
         if (near & self.heard).any():
             near &= self.heard
         shots = _some(np.flatnonzero(near.any(axis=1)), _FIT_SHOTS)
+        rising = np.argsort(offsets, axis=1, kind="stable")
         traces = [
-            (shot, channel) for shot in shots for channel in _some(np.flatnonzero(near[shot]), _FIT_CHANNELS)
+            (k, channel) for k in shots for channel in _some(rising[k, near[k, rising[k]]], _FIT_CHANNELS)
         ]
         shots, channels = np.transpose(traces)
         sources, receivers = (
@@ -178,11 +184,20 @@ class _Series(Matrix):
     def without_surface(self, signature: InverseSignature) -> Array:
         feedback = self.feedback
         factor = -signature.spectrum(feedback.size, feedback.fade)[: self.terms.shape[-1]]
+        # Outside the band a is far from the truth, and the series would run away.
+        growth = abs(factor) * self._growth
+        factor *= _CONVERGENT / np.maximum(growth, _CONVERGENT)
         sums = [polyval(factor, terms, tensor=False) for terms in (self.terms, polyder(self.terms))]
         return feedback.traces(np.array(sums), feedback.size)
 
     def bounced(self, once: Array) -> Array:
         return once[1:]
+
+    @cached_property
+    def _growth(self) -> Array:
+        """At each frequency, the size of a term over that of the one before."""
+        first, last = np.linalg.norm(self.terms[[0, -1]], axis=1)
+        return (last / (first + 1e-300)) ** (1 / (len(self.terms) - 1))
 
 
 def _some(items: Array, count: int) -> Array:

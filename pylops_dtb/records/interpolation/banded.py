@@ -25,7 +25,7 @@ _NUGGET = 1e-3
 # The moveout that is taken out, as a share of the water's: it leaves the water's own echoes and the faster
 # ones dipping opposite ways. Over a shelf, 0.85 and 1 did equally well and 0.7 lost 7 dB.
 _FLATTENED = 0.9
-_CHUNK = 64  # Offsets resampled at once.
+_CHUNK = 48  # Offsets resampled at once.
 _CHANNELS = 8  # Channels from which the near offsets are filled.
 _ROUNDED = 50  # Offsets that agree to this part of a station share their moveout.
 

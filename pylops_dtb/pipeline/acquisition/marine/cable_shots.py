@@ -5,23 +5,27 @@ from dataclasses import dataclass, replace
 import numpy as np
 from scipy.ndimage import median_filter
 
-from ....core.checks import Array
+from ....core.checks import MIRROR, Array
 from ....core.jobs import checkpoint
 from ....core.mapped import release
 from ....records.editing import dead_traces
-from ....records.marine.first_arrivals import NEAREST, SeaFloor, direct_arrival, find_sea_floor
+from ....records.marine.first_arrivals import NEAREST, SeaFloor, direct_arrival, drowned, find_sea_floor
+from ....records.marine.ghosted_direct import ghosted_direct
 from ....records.marine.water import Water
 from ....records.marine.working_clock import FULLEST, WorkingClock, shifted
 from ....records.reference import convolved
 from ....records.resampling import Band, Clock
+from ...qc.processed import is_processed
 from ...qc.report import QC
 from ...reference.prepare import signature_of
 from ...reference.water import OpenWater
 from ...settings import Settings
 from ...setup import Setup
-from .shots import split
+from .geometry import Layout
+from .shots import SeparatedShots, split
 
-BLOCK = 2**21  # Samples whose direct wave is fitted at once.
+_BLOCK = 2**20  # Samples whose direct wave is fitted at once.
+_STRONG = 4.0  # Wavelengths from the source within which the direct wave's tail matters under the echoes.
 _PICKS = 12  # Shots of a stretch on which the sea floor is picked.
 
 
@@ -42,11 +46,13 @@ class Echoes:
     traces : numpy.ndarray
         The wanted ones ``(k, n)``, on the working `clock` and over their gains, in single precision.
     live : numpy.ndarray
-        For each channel of each shot, whether it is wanted and holds a trace.
+        For each channel of each shot, whether it is wanted and fit to predict multiples.
     scattered, direct, gains : numpy.ndarray
         The stretch's own gathers in two parts, as they were recorded, and the gain of each trace.
     period, peak, highest : float
         As in `Water`, on the working clock.
+    raw : bool
+        False if a gain or a moveout correction has been applied, so that nothing can be predicted.
     wavelet : numpy.ndarray or None
         The given wavelet in the record's units, and at the `scale` by which `traces` are divided if `told`.
     """
@@ -68,7 +74,7 @@ class Echoes:
         self.live, self.gains = np.zeros_like(wanted), np.ones((own.sum(), wanted.shape[1], 1))
         kind = np.float32 if data.dtype == np.float32 else float
         self.scattered, self.direct = (np.zeros((own.sum(), *data.shape[1:]), kind) for _ in range(2))
-        self.scale, self.told = 1.0, False
+        self.scale, self.told, self.raw = 1.0, False, True
         self.wavelet: Array | None = None
 
     def add(self, row: int, channels: Array, scaled: Array, gains: Array | float, parts: Array) -> None:
@@ -83,42 +89,70 @@ class Echoes:
 def modelled_echoes(
     data: Array, selection: Selection, sea: OpenWater, taps: Array, settings: Settings, qc: QC
 ) -> Echoes | None:
-    """The echoes, given the wavelet. None if no trace is live."""
-    shots, echoes = selection.shots, None
-    blocks = np.array_split(np.arange(len(shots)), min(-(-len(shots) * data[0].size // BLOCK), len(shots)))
-    for block in sorted(blocks, key=lambda block: -selection.own[block].sum()):
+    """The echoes, given the wavelet. None if no trace is live.
+
+    The direct wave is fitted in full on one block of shots. On the others only each shot's strength is.
+    """
+    shots = selection.shots
+    blocks = np.array_split(np.arange(len(shots)), min(-(-len(shots) * data[0].size // _BLOCK), len(shots)))
+    blocks = [block for block in blocks if not dead_traces(np.asarray(data[shots[block]])).all()]
+    if not blocks:
+        return None
+    middle, found = np.median(np.flatnonzero(selection.own)), QC()
+    blocks.sort(key=lambda block: abs(block.mean() - middle))
+    first = split(data, shots[blocks[0]], sea, taps, settings, found)
+    qc.adopt(found)
+    fitted, known = first.settings, first.settings.gain is not None
+    setup = replace(sea.setup, spreading="point" if first.point else "line")
+    velocity = sea.velocity * (fitted.velocity_factor or 1.0)
+    echoes = Echoes(selection, Water.of(first.direct, 1.0), setup, velocity, data)
+    typical, largest = np.quantile(_gains(first), 0.5, method="lower"), abs(first.echoes).max() or 1.0
+    echoes.wavelet = signature_of(first.direct, typical, sea.setup)
+    echoes.scale, echoes.told = typical * largest, known and not found.doubts
+
+    def strengths(block: Array) -> Array:
+        model, gathers = sea.recorded(shots[block], first.point).direct, np.asarray(data[shots[block]], float)
+        model = model * ~dead_traces(gathers)[..., None]
+        return (np.nan_to_num(gathers, posinf=0, neginf=0) * model).sum(axis=(1, 2)) / (
+            (model**2).sum(axis=(1, 2)) + 1e-300
+        )
+
+    usual = np.median(strengths(blocks[0])) if known and settings.gain is None and len(blocks) > 1 else 0
+    for block in blocks:
         checkpoint()
-        if dead_traces(np.asarray(data[shots[block]])).all():
-            continue
-        found = QC()
-        some = split(data, shots[block], sea, taps, settings, found)
-        release(data)
-        gain = 1.0 if some.settings.gain is None else some.settings.gain
-        gains = np.broadcast_to(gain, some.live.shape)[..., None]
-        if echoes is None:  # The velocity and the wavelet are fitted once, and only the gains on all blocks.
-            qc.adopt(found)
-            settings = replace(some.settings, gain=settings.gain)
-            setup = replace(sea.setup, spreading="point" if some.point else "line")
-            velocity = sea.velocity * (settings.velocity_factor or 1.0)
-            echoes = Echoes(selection, Water.of(some.direct, 1.0), setup, velocity, data)
-            typical, largest = float(np.quantile(gains, 0.5, method="lower")), abs(some.echoes).max() or 1.0
-            echoes.wavelet = signature_of(some.direct, np.asarray(typical), sea.setup)
-            echoes.scale, echoes.told = typical * largest, some.settings.gain is not None and not found.doubts
-        direct = gains * some.direct.direct * (some.settings.gain is not None)
+        some, gain = first, settings.gain
+        if block is not blocks[0]:
+            if usual:
+                gain, shares = np.ones(data.shape[:2]), strengths(block) / usual
+                gain[shots[block]] = np.where(shares, shares, 1)[:, None] * np.median(
+                    _gains(first)[..., 0], axis=0
+                )
+            some = split(data, shots[block], sea, taps, replace(fitted, gain=gain), QC())
         for k, row in enumerate(block):
-            channels = np.flatnonzero(some.live[k] & selection.wanted[row])
-            own, gain = some.echoes[k, channels], gains[k, channels]
-            echoes.add(
-                row, channels, own / largest, largest * gain, np.array([gain * own, direct[k, channels]])
-            )
+            total, gains = np.asarray(data[shots[row]], float), _gains(some)[k]
+            channels = np.flatnonzero(selection.wanted[row] & ~dead_traces(total))
+            direct = gains * some.direct.direct[k] * (known and setup.direct == "present")
+            # A trace that was set aside predicts nothing, and comes back as it is.
+            scattered = np.where(some.live[k, :, None], gains * some.echoes[k], np.nan_to_num(total) - direct)
+            parts = np.array([scattered, gains * some.direct.direct[k] * known])[:, channels]
+            echoes.add(row, channels, some.echoes[k, channels] / largest, largest * gains[channels], parts)
+            echoes.live[row] &= some.live[k]
+        release(data)
     return echoes
 
 
+def _gains(shots: SeparatedShots) -> Array:
+    gain = 1.0 if shots.settings.gain is None else shots.settings.gain
+    return np.broadcast_to(gain, shots.live.shape)[..., None]
+
+
 def picked_echoes(
-    data: Array, selection: Selection, places: Array, setup: Setup, velocity: float, taps: Array
+    data: Array, selection: Selection, layout: Layout, setup: Setup, velocity: float, taps: Array, qc: QC
 ) -> Echoes | None:
-    """The same with no wavelet. Each row of `places` holds the x in m of a shot and then of its channels."""
-    lead, offsets = round(setup.t0 / setup.dt), abs(places[:, 1:] - places[:, :1]) / (velocity * setup.dt)
+    """The same with no wavelet."""
+    lead, sample, point = round(setup.t0 / setup.dt), velocity * setup.dt, setup.spreading == "point"
+    places = np.c_[layout.sources, layout.receivers][selection.shots] * layout.spacing / sample
+    offsets, depths = abs(places[:, 1:] - places[:, :1]), np.array(layout.depths)[:, None] / sample
 
     def gather(row: int, wanted: Array | bool) -> tuple[Array, Array]:
         """The live ones of the `wanted` channels by rising offset, and their traces."""
@@ -134,29 +168,50 @@ def picked_echoes(
     picks = [(offsets[row, near], shifted(x, lead)) for row in rows for near, x in [gather(row, True)]]
     scale = float(np.median([abs(traces).max() for _, traces in picks])) or 1.0
     band = Band.of(np.concatenate([traces[:NEAREST] for _, traces in picks]) / scale)
-    floors = [find_sea_floor(traces / scale, near, band) if len(near) > 2 else None for near, traces in picks]
+    floors = [_picked(traces / scale, near, band) for near, traces in picks]
     found = [(places[row, 0], floor) for row, floor in zip(rows, floors, strict=True) if floor]
+    delay = float(np.quantile([floor.delay for _, floor in found] or [0], 0.5, method="lower"))
+    # A pick with a delay of its own has taken an echo for the direct wave.
+    found = [(place, floor) for place, floor in found if abs(floor.delay - delay) < band.period]
     times = _floor_times(found, places, band.period)
-    delay = float(np.median([floor.delay for _, floor in found] or [0]))
     peak = delay + (1.5 if delay else 0.5) * band.period - lead
     echoes = Echoes(selection, Water(1.0, peak, band.period, band.highest), setup, velocity, data)
     echoes.scale = scale
+
+    def direct_wave(traces: Array, near: Array, floor: SeaFloor) -> Array:
+        direct, until = np.zeros(traces.shape, np.float32), int(floor.onset(near).max() + 2 * band.period)
+        early = direct[:, :until]
+        if setup.direct == "present":
+            if len(near) > 3 and near[0] < _STRONG * band.period:
+                at, mirror = depths + 0 * near, MIRROR[setup.surface]
+                direct += ghosted_direct(traces, near, at, floor, band.period, mirror, point)
+            early += direct_arrival(traces[:, :until] - early, near, floor, band.period)
+        return direct
+
+    near, traces = picks[len(picks) // 2]
+    if len(near) > 3 and (floor := floors[len(picks) // 2]):
+        traces = (traces / scale).astype(np.float32)
+        direct, clear = direct_wave(traces, near, floor), ~drowned(traces, near, floor)
+        echoes.raw = not is_processed(traces[clear], direct[clear], near[clear], floor, band, point, qc)
     for row in alive:
         checkpoint()
         channels, total = gather(row, selection.wanted[row])
-        if not len(channels):
-            continue
-        direct = np.zeros((len(channels), data.shape[-1] + lead), np.float32)
-        if setup.direct == "present":
+        if len(channels):
             floor, near = SeaFloor(times[row], delay), offsets[row, channels]
-            until = int(floor.onset(near).max() + 2 * band.period)
-            early = (shifted(total, lead)[:, :until] / scale).astype(np.float32)
-            direct[:, :until] = direct_arrival(early, near, floor, band.period)
-        direct = scale * shifted(direct, -lead)
-        scaled = band.passed(((total - direct) / scale).astype(np.float32))
-        echoes.add(row, channels, scaled, scale, np.array([total - direct, direct]))
+            traces = (shifted(total, lead) / scale).astype(np.float32)
+            direct = scale * shifted(direct_wave(traces, near, floor), -lead).astype(float)
+            scaled = band.passed(((total - direct) / scale).astype(np.float32))
+            echoes.add(row, channels, scaled, scale, np.array([total - direct, direct]))
+            echoes.live[row, channels[drowned(traces, near, floor)]] = False
         release(data)
     return echoes
+
+
+def _picked(traces: Array, offsets: Array, band: Band) -> SeaFloor | None:
+    """The floor under one shot. Within a wavelength of the source, the direct wave passes for its echo."""
+    if len(np.unique(offsets[clear := offsets > band.period].round(1))) >= NEAREST // 2:
+        traces, offsets = traces[clear], offsets[clear]
+    return find_sea_floor(traces, offsets, band) if len(offsets) > 3 else None
 
 
 def _floor_times(picks: list[tuple[float, SeaFloor]], ends: Array, period: float) -> Array:

@@ -106,6 +106,11 @@ class Layout:
     astray: float
 
     @cached_property
+    def ends(self) -> tuple[float, float]:
+        """The first and the last place of any sensor."""
+        return min(self.sources.min(), self.receivers.min()), max(self.sources.max(), self.receivers.max())
+
+    @cached_property
     def longest(self) -> int:
         """The longest offset."""
         return int(np.ceil(abs(self.receivers - self.sources[:, None]).max()))

@@ -37,11 +37,14 @@ from .geometry import check_plane, describe_gap, find_layout
 
 # Stations past a stretch's end sensors at which its multiples may still bounce: a Fresnel zone and some dip.
 _APERTURE = 40
+# Past the line's ends the geology can only be held fixed. Over a dipping floor, 12 stations of it lost 5 dB.
+_PAST_ENDS = 3
 # A stretch's length over the cable's. A solve costs as the cube of their sum, which favours 0.5, and the
 # shots under the cable are regularised again for each stretch, which favours more.
 _LENGTH = 0.6
-_SHORTEST = 96  # Stations in a stretch, so that the fit of its signature does not outweigh the rest.
+_STATIONS = 96, 160  # In a stretch. Fewer would mostly fit signatures, and more take too much memory.
 _LATEST = 6.0  # Periods after its supposed time within which the source's pulse may peak.
+_SPARSE = 2.0  # Middle wavelengths between shots. A dip of 7° is then aliased.
 _LEVEL = 1 / 4  # Sensors that stray from their level by this share of half a wavelength have other ghosts.
 
 
@@ -71,7 +74,7 @@ class LongCable(TiledAcquisition[_Stretch]):
         self._layout = layout = find_layout(setup.sensors, setup.receivers, shortest, self._sample)
         _check_surface(setup.surface, layout.depths)
         self.shape = (*layout.receivers.shape, nt)
-        self.tiling = Stretches(layout.sources, self.shape[1], max(_LENGTH * layout.longest, _SHORTEST))
+        self.tiling = Stretches(layout.sources, self.shape[1], np.clip(_LENGTH * layout.longest, *_STATIONS))
         self._taps = UNSHAPED if setup.preprocess is None else impulse_response(setup.preprocess, self.shape)
         self.findings = (
             f"The route for long cables was taken, in {len(self.tiling)} stretch"
@@ -87,23 +90,24 @@ class LongCable(TiledAcquisition[_Stretch]):
         sizes = []
         for number in range(len(self.tiling)):
             selection, _, stations = self._surroundings(number)
-            sizes.append((stations, selection.own.sum() * self.shape[1], selection.wanted.sum()))
+            own = selection.own.sum() * self.shape[1]
+            sizes.append((stations, len(selection.shots), own, selection.wanted.sum()))
         highest = None if self._sea is None else band(self._sea.wav, 1.0, 5e-3)[1]
         return cable_cost(np.array(sizes), self._layout.longest, self.shape[-1], highest)
 
     def remove_direct_wave(self, tile: Tile, data: Array, settings: Settings, qc: QC) -> _Stretch:
         layout, (selection, start, stations) = self._layout, self._surroundings(tile.number)
         if self._sea is None:
-            places = np.c_[layout.sources, layout.receivers][selection.shots] * layout.spacing
-            echoes = picked_echoes(data, selection, places, self.setup, self._velocity, self._taps)
+            echoes = picked_echoes(data, selection, layout, self.setup, self._velocity, self._taps, qc)
         else:
             echoes = modelled_echoes(data, selection, self._sea, self._taps, settings, qc)
         return _Stretch(tile, selection, start, stations, echoes, settings)
 
     def to_matrix(self, scattered: _Stretch, qc: QC) -> Matrix:
         layout, echoes, selection = self._layout, scattered.echoes, scattered.selection
-        if echoes is None or not echoes.scattered.any():
-            qc.doubt("no-multiples", "No trace holds an echo, so there is nothing to take out.")
+        if echoes is None or not (echoes.raw and echoes.live[selection.own].any() and echoes.traces.any()):
+            if echoes is None or echoes.raw:
+                qc.doubt("no-multiples", "No trace holds an echo, so there is nothing to take out.")
             nothing = InverseSignature(np.zeros(1))
             return Matrix(records=np.zeros((1, 1, 1, 2)), dt=self.setup.dt, period=1.0, signature=nothing)
         clock, own, mirror = echoes.clock, selection.own, MIRROR[self.setup.surface]
@@ -159,17 +163,11 @@ class LongCable(TiledAcquisition[_Stretch]):
         born, multiples, changes = recorded.copy(), np.zeros_like(recorded), np.zeros(2)
         until = min(setup.t0 + (nt - 1) * setup.dt, scattered.settings.duration or np.inf)
         if echoes is not None and isinstance(matrix, BandedMatrix) and solution.internal is not None:
-            window = ramp(
-                (until - matrix.dt * np.arange(matrix.records.shape[-1])) / matrix.dt / matrix.period + 1
-            )
+            window = ramp((until - setup.t0 - setup.dt * np.arange(nt)) / (matrix.dt * matrix.period) + 1)
             for k, row in enumerate(order):
-                found = matrix.records[row] - solution.once[row] + solution.internal[row]
-                multiples[k] = echoes.gains[row] * echoes.clock.up(window * found)[:, :nt]
-                change = (
-                    echoes.gains[row]
-                    * echoes.clock.up(window * (solution.born[row] - matrix.records[row]))[:, :nt]
-                )
-                born[k] += change
+                records, gains = matrix.records[row], echoes.gains[row] * window
+                multiples[k] = gains * echoes.clock.up(records - solution.once[row] + solution.internal[row])
+                born[k] += (change := gains * echoes.clock.up(solution.born[row] - records))
                 changes += [np.sum(np.square(x, dtype=float)) for x in (change, recorded[k])]
             signature = self._signature(matrix, echoes)
         live = recorded.any(axis=-1)
@@ -196,9 +194,13 @@ class LongCable(TiledAcquisition[_Stretch]):
     def _surroundings(self, number: int) -> tuple[Selection, int, int]:
         """The traces round a stretch, and the first and the count of the stations that they span."""
         layout, own = self._layout, self.tiling.shots(number)
-        aperture = min(_APERTURE, max(layout.longest // 3, 12))
         ends = np.r_[layout.sources[own], layout.receivers[own].ravel()]
-        start, stop = int(np.floor(ends.min())) - aperture, int(np.ceil(ends.max())) + aperture
+        first, last = layout.ends[0] - _PAST_ENDS, layout.ends[1] + _PAST_ENDS
+        aperture = min(_APERTURE, max(layout.longest // 3, 12))
+        start, stop = (
+            int(np.floor(max(ends.min() - aperture, first))),
+            int(np.ceil(min(ends.max() + aperture, last))),
+        )
         low, high = start - 2 * max(layout.steps), stop + 2 * max(layout.steps)
         shots = np.flatnonzero((layout.sources >= low) & (layout.sources <= high))
         shots = shots[np.argsort(layout.sources[shots], kind="stable")]
@@ -219,6 +221,13 @@ class LongCable(TiledAcquisition[_Stretch]):
         layout = self._layout
         path, wavelength = first / water.slowness, water.period / water.slowness * layout.spacing
         describe_gap(nearest, path, layout.spacing, qc)
+        if (step := max(layout.steps) * layout.spacing) > _SPARSE * wavelength:
+            qc.doubt(
+                "aliased",
+                f"The shots or the channels are {step:.3g} m apart. Past {_SPARSE * wavelength:.3g} m, only "
+                "gently dipping events can be filled in between them: expect the multiples of others to "
+                "remain.",
+            )
         if max(layout.astray / _LEVEL, np.ptp(layout.depths)) > wavelength / 2:
             qc.doubt(
                 "uneven-depths",
