@@ -60,6 +60,15 @@ def from_devito(
     ------
     InputError
         If the model is elastic, anisotropic or viscous, or has edges that a `Model` cannot stand for.
+
+    Examples
+    --------
+    >>> from examples.seismic import demo_model, setup_geometry
+    >>> from examples.seismic.acoustic import AcousticWaveSolver
+    >>> grid = demo_model("constant-isotropic", shape=(21, 21), spacing=(10, 10), nbl=10)
+    >>> model, survey = adapters.from_devito(AcousticWaveSolver(grid, setup_geometry(grid, 300)))
+    >>> float(model.velocity.max()), survey.shape[:2], survey.surface
+    (1500.0, (1, 21), 'absorbing')
     """
     converted, survey = experiment(solver, sources, model, src, surface)
     for doubt in (*loss_doubts(solver), *step_doubts(solver)):

@@ -79,6 +79,23 @@ def devito_to_born(
         One for each shot, on the geometry's time axis. They are zero past the end of `shots`.
     report : Report
         What was found, and what to trust. Only with `return_report`.
+
+    Examples
+    --------
+    Each of nine receivers fires in turn, over two layers:
+
+    >>> from examples.seismic import demo_model, setup_geometry
+    >>> from examples.seismic.acoustic import AcousticWaveSolver
+    >>> grid = {"shape": (9, 41), "spacing": (15, 15), "nbl": 20, "space_order": 4}
+    >>> true = demo_model("layers-isotropic", nlayers=2, vp_bottom=2.0, **grid)
+    >>> smooth = demo_model("constant-isotropic", **grid)
+    >>> solver, shots = AcousticWaveSolver(true, setup_geometry(true, 1100), space_order=4), []
+    >>> for position in solver.geometry.rec_positions:
+    ...     solver.geometry.src_positions[0] = position
+    ...     shots.append(solver.forward()[0])
+    >>> born = adapters.devito_to_born(shots, solver, model=smooth)
+    >>> len(born), born[0].shape == shots[0].shape
+    (9, True)
     """
     one_of(keep, "keep", KEEP)
     one_of(direct, "direct", ("present", "subtracted"))

@@ -39,6 +39,14 @@ class Ghost(LinearOperator):
     with :math:`d` their depth, plus for a rigid surface and minus for a free one. The records are taken as
     mirrored at the ends of the line, so the outermost traces are the least exact. Aliased waves get the ghost
     of a wrong angle.
+
+    Examples
+    --------
+    On a rigid surface, source and receiver each coincide with their ghost:
+
+    >>> survey = Survey([[0, 20], [0, 0]], dt=0.004, nt=50, wav=ricker(25, 0.004))
+    >>> float((adapters.Ghost(survey, 1500) @ np.ones(survey.shape)).mean().round(6))
+    4.0
     """
 
     def __init__(self, survey: Survey, velocity: float) -> None:

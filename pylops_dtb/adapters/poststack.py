@@ -62,6 +62,15 @@ def poststack_to_born(
         ``PoststackInversion(born, wav)`` gives ln(impedance).
     report : Report
         What was found, and which traces to trust. Only with `return_report`.
+
+    Examples
+    --------
+    >>> spikes, wav = np.zeros(180), ricker(25, 0.004)
+    >>> spikes[50::50] = 0.3, -(0.3**2), 0.3**3  # a sea floor and its multiples
+    >>> trace = np.convolve(spikes, wav, "same")
+    >>> born = adapters.poststack_to_born(trace, wav, 0.004, surface="free", scale=0.5)
+    >>> [round(float(abs(x[100] / x[50])), 1) for x in (trace, born)]
+    [0.3, 0.0]
     """
     one_of(surface, "surface", SURFACES)
     traces, dt = np.moveaxis(np.atleast_1d(real_array(section, "section")), 0, -1), positive_number(dt, "dt")

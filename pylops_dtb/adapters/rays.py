@@ -58,6 +58,14 @@ def kirchhoff(
               G_s G_r \, dS.
 
     Rays spread as :math:`r^2 / T` over a distance :math:`r`, which is exact at constant velocity.
+
+    Examples
+    --------
+    >>> background = Model(2000, np.full((12, 10), 2e6), spacing=10)
+    >>> survey = Survey([[30, 80], [0, 0]], dt=0.004, nt=70, wav=ricker(20, 0.004))
+    >>> operator = adapters.kirchhoff(background, survey, engine="numpy")
+    >>> operator.dims, operator.dimsd
+    ((12, 10), (2, 2, 70))
     """
     check_experiment(background, survey, doubts=False)
     if background.ndim == 1 or min(background.shape) < 2:

@@ -43,6 +43,13 @@ def use_mpi(comm: Any = None) -> Iterator[None]:
     ----------
     comm : mpi4py.MPI.Comm, optional
         The ranks that share the work. By default all of them.
+
+    Examples
+    --------
+    In a script that is started by ``mpiexec -n 4 python script.py``::
+
+        with use_mpi():
+            born = dtb @ data
     """
     try:
         from mpi4py import MPI

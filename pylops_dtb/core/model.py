@@ -30,6 +30,12 @@ class Model:
         Grid step in m, the same for all axes or one for each.
     origin : sequence of float, optional
         Position of the first grid point in m, depth last. By default zero.
+
+    Examples
+    --------
+    >>> water = Model(velocity=1500, impedance=np.full((30, 20), 1.5e6), spacing=12.5)
+    >>> water.shape, float(water.axes[1][-1])
+    ((30, 20), 237.5)
     """
 
     velocity: Array

@@ -45,6 +45,14 @@ class Survey:
         Time of the first sample in s.
     wavcenter : int, optional
         Index of `wav` at t = 0.
+
+    Examples
+    --------
+    Two shots, 6 m deep, that tow three channels at 10 m, with an unknown signature:
+
+    >>> x = np.array([[900, 875, 850], [925, 900, 875]])
+    >>> Survey([[1000, 1025], [6, 6]], 0.004, 500, None, "free", receivers=[x, 0 * x + 10]).shape
+    (2, 3, 500)
     """
 
     sensors: Array

@@ -23,6 +23,11 @@ def ricker(frequency: float, dt: float, delay: float | None = None) -> Array:
     -------
     numpy.ndarray
         The samples, up to 1.5 periods past the peak.
+
+    Examples
+    --------
+    >>> int(ricker(25, 0.004).argmax())  # 1.5 periods are 0.06 s
+    15
     """
     frequency, dt = positive_number(frequency, "frequency"), positive_number(dt, "dt")
     if frequency * dt > 0.25:

@@ -61,6 +61,15 @@ def migrate(
     -----
     The preconditioner grows with depth as the waves spread. It falls to zero within half a wavelength of a
     sensor, where the medium is taken as known.
+
+    Examples
+    --------
+    >>> z = np.arange(0, 400, 5.0)
+    >>> background = Model(2000, np.full(z.shape, 2e6), spacing=5)
+    >>> survey = Survey([[0.0]], dt=0.004, nt=130, wav=ricker(15, 0.004))
+    >>> born = Born(background, survey) @ (0.1 * (z == 200))
+    >>> float(z[migrate(born, background, survey).argmax()])
+    200.0
     """
     records = checked_job(born, background, survey, niter, damp)
     operator = Born(background, survey, memory=memory, workers=workers)

@@ -32,6 +32,17 @@ def migrate_with_velocity(
     -----
     Velocity shows only through the tan²θ term of :class:`BornWithVelocity`, so it needs offsets that are
     about as long as the reflector is deep. One-dimensional records say nothing about it.
+
+    Examples
+    --------
+    >>> background = Model(2000, np.full((25, 20), 2e6), spacing=10)
+    >>> survey = Survey([[20, 120, 220], [0, 0, 0]], dt=0.004, nt=90, wav=ricker(15, 0.004))
+    >>> contrast = np.zeros((2, 25, 20))
+    >>> contrast[1, :, 12] = 0.1  # a thin bed of higher velocity
+    >>> born = BornWithVelocity(background, survey) @ contrast
+    >>> dq, dlnc = migrate_with_velocity(born, background, survey)
+    >>> bool(abs(dlnc[12].argmax() - 12) <= 1)
+    True
     """
     records = checked_job(born, background, survey, niter, damp)
     operator = BornWithVelocity(background, survey, memory=memory, workers=workers)

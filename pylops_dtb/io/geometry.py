@@ -53,6 +53,14 @@ def arrange(
     ------
     InputError
         If positions are missing or ambiguous.
+
+    Examples
+    --------
+    >>> survey = Survey([[0, 25, 50], [5, 5, 5]], dt=0.004, nt=10, wav=None)
+    >>> io.create("shots.sgy", np.ones(survey.shape), survey)
+    >>> gathers = io.arrange(io.read("shots.sgy"))
+    >>> gathers.kind, gathers.records().shape
+    ('full array', (3, 3, 10))
     """
     numbers = live_numbers(traces)
     if traces.sources is None and pitch is None and "tx" in traces.headers and len(numbers) > 1:

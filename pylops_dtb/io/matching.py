@@ -22,6 +22,15 @@ def match(gathers: Gathers, other: Traces) -> Gathers:
     ------
     InputError
         If traces are lacking, or the clocks differ.
+
+    Examples
+    --------
+    >>> survey = Survey([[0, 25, 50], [5, 5, 5]], dt=0.004, nt=10, wav=None)
+    >>> io.create("shots.sgy", np.ones(survey.shape), survey)
+    >>> wider = Survey([[-25, 0, 25, 50], [5, 5, 5, 5]], dt=0.004, nt=10, wav=None)
+    >>> io.create("reference.sgy", np.ones(wider.shape), wider)
+    >>> io.match(io.arrange(io.read("shots.sgy")), io.read("reference.sgy")).records().shape
+    (3, 3, 10)
     """
     check_clocks(gathers.traces, other)
     if gathers.sensors is None or gathers.receivers is None or other.sources is None:

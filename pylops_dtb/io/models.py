@@ -53,6 +53,12 @@ def read_model(
     Returns
     -------
     Model
+
+    Examples
+    --------
+    >>> np.save("vp.npy", [1.5, 1.5, 2.0])  # km/s
+    >>> io.read_model("vp.npy", spacing=10).velocity.tolist()
+    [1500.0, 1500.0, 2000.0]
     """
     sizes = None if shape is None else tuple(whole_number(n, "Each size in shape", 1) for n in shape)
     grids: dict[str, tuple[Path, Grid]] = {}

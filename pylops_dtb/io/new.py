@@ -36,6 +36,13 @@ def create(path: PathLike, records: ArrayLike, survey: Survey, *, force: bool = 
         Their positions and clock.
     force : bool, optional
         Replace a file that exists.
+
+    Examples
+    --------
+    >>> survey = Survey([[0, 25, 50], [5, 5, 5]], dt=0.004, nt=10, wav=None)
+    >>> io.create("shots.sgy", np.ones(survey.shape), survey)
+    >>> io.read("shots.sgy").receivers[0, :3].tolist()
+    [0.0, 25.0, 50.0]
     """
     values, (format, words) = real_array(records, "records"), plan_records(path, survey)
     if values.shape != survey.shape:
@@ -67,6 +74,13 @@ def write_image(
         Where a 2-D model lies on the map.
     force : bool, optional
         Replace a file that exists.
+
+    Examples
+    --------
+    >>> model = Model(2000, np.full((4, 3), 2e6), spacing=10)
+    >>> io.write_image("velocity.sgy", model.velocity, model)
+    >>> io.read_model("velocity.sgy").shape
+    (4, 3)
     """
     values, (format, words) = real_array(image, "image"), plan_image(path, model, line)
     if values.shape != model.shape:

@@ -61,6 +61,14 @@ def read(
     ------
     InputError
         If the file is empty, damaged, ambiguous or of another format.
+
+    Examples
+    --------
+    >>> survey = Survey([[0, 25, 50], [5, 5, 5]], dt=0.004, nt=10, wav=None)
+    >>> io.create("shots.sgy", np.ones(survey.shape), survey)
+    >>> traces = io.read("shots.sgy")
+    >>> traces.format, traces.samples.shape, traces.dt
+    ('SEG-Y', (9, 10), 0.004)
     """
     given = Overrides(
         dt=None if dt is None else positive_number(dt, "dt"),
@@ -101,6 +109,15 @@ def write(path: PathLike, samples: ArrayLike, *, like: Traces, force: bool = Fal
         The file to copy.
     force : bool, optional
         Replace a file that exists.
+
+    Examples
+    --------
+    >>> survey = Survey([[0, 25, 50], [5, 5, 5]], dt=0.004, nt=10, wav=None)
+    >>> io.create("shots.sgy", np.ones(survey.shape), survey)
+    >>> traces = io.read("shots.sgy")
+    >>> io.write("louder.sgy", 2 * traces.samples[:], like=traces)
+    >>> float(io.read("louder.sgy").samples[0][0])
+    2.0
     """
     values = real_array(samples, "samples")
     if values.shape != like.shape:

@@ -60,6 +60,13 @@ def read_wavelet(path: PathLike, dt: float) -> Wavelet:
     -------
     Wavelet
         Sampled at `dt`.
+
+    Examples
+    --------
+    >>> np.savetxt("wavelet.txt", [[-4, -0.5], [0, 1], [4, -0.5]], header="time (ms), amplitude")
+    >>> wavelet = io.read_wavelet("wavelet.txt", dt=0.004)
+    >>> wavelet.wav.tolist(), wavelet.wavcenter
+    ([-0.5, 1.0, -0.5], 1)
     """
     file, dt = input_path(path), positive_number(dt, "dt")
     format = detect(file)

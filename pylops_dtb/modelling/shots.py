@@ -51,6 +51,16 @@ def simulate(model: Model, survey: Survey, *, precision: str = "single", workers
     as a first-order system on a staggered grid, to eighth order in space. The error of the time stepping
     is removed afterwards, so the records do not depend on the step. ``data[s, r]`` times :math:`\sigma c`
     at source ``s`` is symmetric in ``s`` and ``r``.
+
+    Examples
+    --------
+    A threefold step in impedance reflects a half, which a rigid top doubles:
+
+    >>> z = np.arange(0, 400, 5.0)
+    >>> survey = Survey([[0.0]], dt=0.004, nt=130, wav=ricker(15, 0.004))
+    >>> trace = simulate(Model(2000, np.where(z > 200, 6e6, 2e6), spacing=5), survey)[0, 0]
+    >>> round(float(trace[50:100].max() / trace[:50].max()), 1)
+    1.0
     """
     check_experiment(model, survey)
     dtype, mesh = float_type(precision), Mesh.around(model, survey)

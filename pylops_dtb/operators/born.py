@@ -40,4 +40,15 @@ class Born(ScatteringOperator):
               \nabla \cdot \left(\frac{c}{\sigma} \nabla \delta q\right) G_s G_r \, dx,
 
     plus the change of the direct wave if δq is not zero at the sensors.
+
+    Examples
+    --------
+    >>> z = np.arange(0, 400, 5.0)
+    >>> background = Model(2000, np.full(z.shape, 2e6), spacing=5)
+    >>> survey = Survey([[0.0]], dt=0.004, nt=130, wav=ricker(15, 0.004))
+    >>> dq = 0.01 * (z > 200)
+    >>> scattered = simulate(Model(2000, 2e6 * np.exp(dq), 5), survey) - simulate(background, survey)
+    >>> born = Born(background, survey) @ dq
+    >>> bool(np.linalg.norm(born - scattered) < 0.03 * np.linalg.norm(scattered))
+    True
     """

@@ -17,6 +17,15 @@ class BornWithVelocity(ScatteringOperator):
 
     so the second parameter explains echoes that change with angle. A smooth δ ln(velocity) also shifts travel
     times, which is linear only while the shift is a small part of a period.
+
+    Examples
+    --------
+    >>> z = np.arange(0, 400, 5.0)
+    >>> background = Model(2000, np.full(z.shape, 2e6), spacing=5)
+    >>> survey = Survey([[0.0]], dt=0.004, nt=130, wav=ricker(15, 0.004))
+    >>> operator = BornWithVelocity(background, survey)
+    >>> operator.dims, operator.dimsd
+    ((2, 80), (1, 1, 130))
     """
 
     _velocity = True

@@ -87,7 +87,13 @@ class DataToBorn(LinearOperator):
 
     Notes
     -----
-    The records are filtered and folded into even samples :math:`D_j = b^T \cos(j\tau\sqrt{A})\,b`. The Schur
+    The demultiple has two steps. The first is surface-related multiple elimination (SRME): at each frequency
+    the scattered record :math:`E` becomes :math:`(I + aEH)^{-1} E`, where :math:`H` holds the obliquity and
+    the ghosts, and :math:`a` is the inverse signature. If the direct wave does not tell :math:`a`, it is the
+    filter that leaves the sparsest record [2].
+
+    The second is the reduced order model of [1], within the angles at which it can be trusted. The records
+    are filtered and folded into even samples :math:`D_j = b^T \cos(j\tau\sqrt{A})\,b`. The Schur
     algorithm finds the block reflection coefficients :math:`K_k = \tanh\kappa_k` of the layered system
     :math:`\mathcal{D}(\kappa)` that has those samples. As :math:`\kappa` is nearly linear in the logarithm of
     the impedance, the Born data are
@@ -98,6 +104,24 @@ class DataToBorn(LinearOperator):
 
     The map is nonlinear. It composes with PyLops operators and applies forwards, but its adjoint, `todense`,
     `eigs` and ``/`` are refused: use `jacobian` for those.
+
+    References
+    ----------
+    .. [1] Borcea, Druskin, Mamonov and Zaslavsky, "Untangling the nonlinearity in inverse scattering with
+       data-driven reduced order models", Inverse Problems 34, 065008 (2018), arXiv:1704.08375.
+    .. [2] Guitton and Verschuur, "Adaptive subtraction of multiples using the L1-norm", Geophysical
+       Prospecting 52, 27–38 (2004).
+
+    Examples
+    --------
+    One trace under a rigid top. A reflection comes 40 samples after the direct wave, and its multiple 80.
+
+    >>> wav, t = ricker(25, 0.004), 0.004 * np.arange(200) - 0.06
+    >>> direct = t * np.exp(-((25 * np.pi * t) ** 2))  # the wavelet's integral
+    >>> data = direct + sum(2 * 0.4**k * np.roll(direct, 40 * k) for k in (1, 2, 3, 4))
+    >>> born = DataToBorn(direct, 0.004, wav, surface="rigid") @ data
+    >>> [round(float(abs(x[80:110]).max() / abs(x[40:70]).max()), 1) for x in (data, born)]
+    [0.4, 0.0]
     """
 
     _reference: Array | None = None  # The caller's own array, which `write` must not overwrite.
@@ -178,7 +202,18 @@ class DataToBorn(LinearOperator):
     ) -> Self:
         """The transform about a reference that is modelled in the smooth `background`.
 
-        On a long line it is modelled a stretch at a time, as the transform goes along.
+        On a long line it is modelled a stretch at a time, as the transform goes along. If the survey has no
+        wavelet, the signature is found from the multiples, on a 2-D line or with `layered`. The other
+        arguments are those of `DataToBorn`.
+
+        Examples
+        --------
+        >>> z = np.arange(0, 400, 5.0)
+        >>> background = Model(2000, np.full(z.shape, 2e6), spacing=5)
+        >>> survey = Survey([[0.0]], dt=0.004, nt=130, wav=ricker(15, 0.004))
+        >>> data = simulate(Model(2000, np.where(z > 150, 5e6, 2e6), spacing=5), survey)
+        >>> DataToBorn.from_model(background, survey).transform(data)
+        Result(shape=(1, 1, 130), verdict='good')
         """
         setup = Setup(
             survey.dt,
@@ -264,6 +299,15 @@ class DataToBorn(LinearOperator):
         """The exact derivative of the transform at `data`, with its adjoint: a true linear operator.
 
         The settings are held fixed. Those not given are first chosen from `data`, as `transform` does.
+
+        Examples
+        --------
+        >>> wav, t = ricker(25, 0.004), 0.004 * np.arange(200) - 0.06
+        >>> direct = t * np.exp(-((25 * np.pi * t) ** 2))  # the wavelet's integral
+        >>> data = direct + sum(2 * 0.4**k * np.roll(direct, 40 * k) for k in (1, 2, 3, 4))
+        >>> from pylops.utils import dottest
+        >>> bool(dottest(DataToBorn(direct, 0.004, wav, surface="rigid").jacobian(data)))
+        True
         """
         chosen = _checked(settings, self._settings)
         return Jacobian(derivative(self._acquisition, self._record(data), chosen), self.dims)

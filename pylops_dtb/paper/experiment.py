@@ -33,6 +33,19 @@ class Experiment:
         With a wider pulse the paper's route leaves a ringing at that rate.
     frequency : float, optional
         The central frequency ω₀ in rad/s.
+
+    References
+    ----------
+    .. [1] Borcea, Druskin, Mamonov and Zaslavsky, "Untangling the nonlinearity in inverse scattering with
+       data-driven reduced order models", Inverse Problems 34, 065008 (2018), arXiv:1704.08375.
+
+    Examples
+    --------
+    >>> z = np.arange(0, 300, 4.0)
+    >>> background = Model(2000, np.full(z.shape, 2e6), spacing=4)
+    >>> experiment = paper.Experiment([[0.0]], tau=0.005, n=20)
+    >>> experiment.samples(background).shape
+    (40, 1, 1)
     """
 
     sensors: Array

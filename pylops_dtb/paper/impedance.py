@@ -67,6 +67,16 @@ def impedance_estimate(rom: ROM, reference: ROM) -> ImpedanceEstimate:
     The paper puts σ_j at (j − 1)τ. A pulse of finite width shifts the grid by a part of τ, which leaves an
     error of O(τ). Here the dual points are spaced by the reference's own γ̂⁰_j, scaled to end at τ, and the
     primary points lie midway. The error is then O(τ²) in a smooth medium.
+
+    Examples
+    --------
+    >>> z = np.arange(0, 300, 4.0)
+    >>> background = Model(2000, np.full(z.shape, 2e6), spacing=4)
+    >>> experiment = paper.Experiment([[0.0]], tau=0.005, n=20)
+    >>> model = Model(2000, 2e6 * (1.5 + 0.5 * np.tanh((z - 80) / 20)), spacing=4)  # it doubles
+    >>> roms = [rom.ROM(experiment.samples(medium), experiment.tau) for medium in (model, background)]
+    >>> round(float(paper.impedance_estimate(*roms)(0.08)), 1)
+    2.0
     """
     if not (isinstance(rom, ROM) and isinstance(reference, ROM)):
         raise InputError("Expected two ROMs. Build each from its even samples with rom.ROM(D, tau).")

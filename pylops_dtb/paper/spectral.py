@@ -36,6 +36,12 @@ class SpectralROM:
         entries of its eigenvectors are γ̂₁ times the weights.
     gamma, gamma_hat : numpy.ndarray
         Its coefficients γ_j and γ̂_j, ``(n,)``, in s.
+
+    Examples
+    --------
+    >>> uniform = Model(2000, np.full(101, 2e6), spacing=4)
+    >>> paper.SpectralROM.from_model(uniform, 4).impedance().primary.round(2).tolist()
+    [1.0, 1.0, 1.0, 1.0]
     """
 
     eigenvalues: Array

@@ -58,6 +58,14 @@ def snapshots(model: Model, experiment: Experiment) -> Snapshots:
 
     A shot fires the pulse whose spectrum is the root of f̂. That is wider than f̂, so the grid must be up to
     1.4 times finer than the even samples need.
+
+    Examples
+    --------
+    >>> z = np.arange(0, 300, 4.0)
+    >>> background = Model(2000, np.full(z.shape, 2e6), spacing=4)
+    >>> experiment = paper.Experiment([[0.0]], tau=0.005, n=20)
+    >>> paper.snapshots(background, experiment).primary.shape
+    (20, 1, 75)
     """
     return _snapshots(model, experiment, None)
 
@@ -66,6 +74,14 @@ def sensor_functions(model: Model, experiment: Experiment) -> Array:
     """b_s = √(σc(x_s) / σc) f̂(√A)^½ δ(x − x_s) for each sensor, shaped ``(m, *model.shape)``.
 
     Their inner products are the even sample D₀.
+
+    Examples
+    --------
+    >>> z = np.arange(0, 300, 4.0)
+    >>> background = Model(2000, np.full(z.shape, 2e6), spacing=4)
+    >>> experiment = paper.Experiment([[0.0]], tau=0.005, n=20)
+    >>> int(paper.sensor_functions(background, experiment).argmax())  # it peaks at the sensor
+    0
     """
     return _snapshots(model, experiment, 1).primary[0]
 

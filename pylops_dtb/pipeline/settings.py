@@ -41,6 +41,15 @@ class Settings:
     surface_step : bool or array_like, optional
         Whether the surface step runs. With False and an `angle` of 90, the ROM alone takes out all multiples,
         as in the paper. A section may have a value for each trace.
+
+    Examples
+    --------
+    >>> wav, t = ricker(25, 0.004), 0.004 * np.arange(200) - 0.06
+    >>> direct = t * np.exp(-((25 * np.pi * t) ** 2))  # the wavelet's integral
+    >>> data = direct + sum(2 * 0.4**k * np.roll(direct, 40 * k) for k in (1, 2, 3, 4))
+    >>> dtb = DataToBorn(direct, 0.004, wav, surface="rigid")
+    >>> dtb.transform(data, Settings(loading=0.01)).settings.loading
+    0.01
     """
 
     tau: float | None = None

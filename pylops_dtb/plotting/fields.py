@@ -54,6 +54,12 @@ def images(
     -------
     list of matplotlib.axes.Axes
         The axes drawn on.
+
+    Examples
+    --------
+    >>> model = Model(2000, np.full((30, 20), 2e6), spacing=10)
+    >>> [ax.get_title() for ax in plotting.images({"Model": model, "Image": np.eye(30, 20)}, model)]
+    ['Model', 'Image']
     """
     if not isinstance(model, Model):
         raise InputError(f"model must be a pylops_dtb.Model, not {type(model).__name__}.")

@@ -53,6 +53,12 @@ def gathers(
     -------
     list of matplotlib.axes.Axes
         The axes drawn on.
+
+    Examples
+    --------
+    >>> raw = np.random.default_rng(0).normal(size=(12, 100))
+    >>> [ax.get_title() for ax in plotting.gathers({"Raw": raw, "Half": raw / 2}, 0.004)]
+    ['Raw', 'Half']
     """
     panels = [_gather(values, title, shot) for title, values in titled(records, "records")]
     if len(shapes := {panel.shape for panel in panels}) > 1:

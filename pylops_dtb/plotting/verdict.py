@@ -26,6 +26,14 @@ def report(report: Report, *, axes: Axes | Sequence[Axes] | None = None) -> list
     -------
     list of matplotlib.axes.Axes
         The two axes drawn on.
+
+    Examples
+    --------
+    >>> wav, t = ricker(25, 0.004), 0.004 * np.arange(200) - 0.06
+    >>> direct = t * np.exp(-((25 * np.pi * t) ** 2))  # the wavelet's integral
+    >>> data = direct + sum(2 * 0.4**k * np.roll(direct, 40 * k) for k in (1, 2, 3, 4))
+    >>> len(plotting.report(DataToBorn(direct, 0.004, wav, surface="rigid").transform(data).report))
+    2
     """
     if not isinstance(report, Report):
         raise InputError(f"report must be the .report of a result, not {type(report).__name__}.")

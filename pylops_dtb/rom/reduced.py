@@ -59,6 +59,11 @@ class ROM:
 
     Only blocks are stored. The matrices of order mn are put together when they are asked for.
 
+    References
+    ----------
+    .. [1] Borcea, Druskin, Mamonov and Zaslavsky, "Untangling the nonlinearity in inverse scattering with
+       data-driven reduced order models", Inverse Problems 34, 065008 (2018), arXiv:1704.08375.
+
     Examples
     --------
     One echo of 0.3 after four steps, with its multiples under a rigid top, is one reflection coefficient.

@@ -35,6 +35,20 @@ def data_to_born(
     ------
     InputError
         If the samples fit no passive medium, or the paper's route would not fit in memory.
+
+    References
+    ----------
+    .. [1] Borcea, Druskin, Mamonov and Zaslavsky, "Untangling the nonlinearity in inverse scattering with
+       data-driven reduced order models", Inverse Problems 34, 065008 (2018), arXiv:1704.08375.
+
+    Examples
+    --------
+    A reflection of 0.3 becomes artanh 0.3, and its multiple goes:
+
+    >>> D0, D = np.zeros((2, 6, 1, 1))
+    >>> D0[0], D[::2, 0, 0] = 1, (1, 0.3, 0.3**2)
+    >>> abs(rom.data_to_born(D, D0)).round(3).ravel().tolist()
+    [0.0, 0.0, 0.31, 0.0, 0.0, 0.0]
     """
     one_of(method, "method", METHODS)
     data, reference = checked_samples(D, "D"), checked_samples(D0, "D0")
