@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from ..core import InputError, Model
+from ..core import InputError, Model, Survey
 from ..core.checks import Array
 from ..records.editing import dead_traces
 
@@ -10,7 +10,7 @@ from ..records.editing import dead_traces
 _SAME_RECORD = 1e-4
 UNFIT = 0.5  # Next to its source a trace is nearly all direct wave, so this much misfit has another cause.
 _QUIET = 0.3  # Of a shot's peak. A direct wave is the loudest event, and a record without it is silent there.
-_SHARP = 0.05  # A step in ln(impedance), from one node to the next, that reflects as an interface does.
+_SHARP = 0.05  # A reflection coefficient. Smoothing over half a wavelength leaves 0.02 of one of 0.4.
 
 
 def refuse_background(data: Array, reference: Array) -> None:
@@ -52,14 +52,25 @@ def _misfits(traces: Array, reference: Array) -> Array:
     return np.sqrt(abs(1 - np.vecdot(heard, known) ** 2 / np.where(energy > 0, energy, np.inf)))
 
 
-def sharp_doubts(background: Model) -> tuple[str, ...]:
-    """An interface in a background that nobody named: a step down that dwarfs the two next to it."""
-    steps = abs(np.diff(np.log(background.impedance)))
-    sharp = steps[..., 1:-1] - 2 * (steps[..., :-2] + steps[..., 2:])
-    if sharp.max(initial=0) < _SHARP:
+def sharp_doubts(background: Model, survey: Survey, named: bool) -> tuple[str, ...]:
+    """A background that reflects. If the user has `named` it, that matters only under a surface."""
+    if named and survey.surface == "absorbing":
         return ()
-    depth = background.axes[-1][2 + np.unravel_index(sharp.argmax(), sharp.shape)[-1]]
+    strength, depth = _strongest_echo(background, survey)
+    if strength < _SHARP:
+        return ()
     return (
-        f"The solver's model has an interface at {depth:g} m, and serves as the background, so that echo is "
-        "taken out with the direct wave. Give the smooth model as model=.",
+        f"The background reflects {strength:.0%} of the wavelet at about {depth:g} m, so that echo is taken "
+        "out with the direct wave, and its multiples cannot be predicted. Give a smoother model as model=.",
     )
+
+
+def _strongest_echo(model: Model, survey: Survey) -> tuple[float, float]:
+    """The peak of the vertical echoes under the middle source over the wavelet's, and its depth in m."""
+    wav, source = survey.known_wav(), survey.sensors[:, survey.shape[0] // 2]
+    column = tuple(abs(axis - x).argmin() for axis, x in zip(model.axes[:-1], source, strict=False))
+    times = np.cumsum(2 * model.spacing[-1] / model.velocity[column]) / survey.dt
+    logs = np.interp(np.arange(times[-1] + 2), times, np.log(model.impedance[column]))
+    echoes = abs(np.convolve(np.diff(logs) / 2, wav)) / abs(wav).max()
+    arrival = echoes.argmax() - abs(wav).argmax()
+    return float(echoes.max()), float(model.axes[-1][abs(times - arrival).argmin()])

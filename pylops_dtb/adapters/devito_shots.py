@@ -115,7 +115,7 @@ def devito_to_born(
     qc = QC()
     for text in loss_doubts(solver):
         qc.doubt("lossy-solver", text)
-    for text in sharp_doubts(background) if model is None else ():
+    for text in sharp_doubts(background, survey, named=model is not None):
         qc.doubt("sharp-background", text)
     # The reference shares the records' dispersion, so a coarse grid is no cause for doubt.
     background = fine_enough(background, survey)

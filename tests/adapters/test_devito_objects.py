@@ -1,5 +1,7 @@
 """What Devito's objects hold is carried over, or named."""
 
+import re
+
 import numpy as np
 import pytest
 from examples.seismic import AcquisitionGeometry, Model, RickerSource
@@ -101,7 +103,7 @@ def test_a_forgotten_background_is_named():
         record.data[:] += 0.01 * np.random.default_rng(0).standard_normal(record.shape)
     with pytest.warns(DataWarning) as said:
         devito_to_born(records, solver)
-    assert "interface at 150 m" in str(said[0].message)
+    assert re.search(r"reflects 2[23]% .* 1[45]0 m.*model=", str(said[0].message))  # ½ ln 1.6
 
 
 def test_records_from_wells_come_back_untransformed():

@@ -107,7 +107,8 @@ def modelling():
     """One shot over two layers, from the user's own operator."""
     vp, source = np.tile(np.where(np.arange(101) < 51, 1.5, 2.5), (101, 1)), np.array([[500.0, 20.0]])
     for fs in (False, True):
-        make = partial(Model, **GRID, space_order=2, nbl=10, bcs="damp", fs=fs)
+        # Ten absorbing nodes send the bottom's echo back on top of the first multiple, and as strong.
+        make = partial(Model, **GRID, space_order=2, nbl=50 if fs else 10, bcs="damp", fs=fs)
         model = make(vp=vp)
         solver, smooth = (
             solver_for(model, line(101, 20.0), 0.01, 2, 1700.0 if fs else 1000.0),
@@ -135,14 +136,14 @@ def modelling():
 
 
 def rtm():
-    """21 shots into 101 receivers over two layers. The background is the model, barely smoothed."""
-    for fs in (False, True):
+    """21 shots into 101 receivers over two layers. The tutorial smooths its background over one node."""
+    for fs, sigma in ((False, 1), (True, 1), (True, 8)):
         make = partial(demo_model, "layers-isotropic", **GRID, nbl=20, nlayers=2, fs=fs)
         model = make()
         smooth = make(grid=model.grid)
-        gaussian_smooth(smooth.vp, sigma=(1, 1))
+        gaussian_smooth(smooth.vp, sigma=(sigma, sigma))
         yield from devito_rows(
-            "Devito, RTM",
+            f"Devito, RTM, smoothed over {sigma} nodes",
             solver_for(model, line(101, 30.0), 0.01, 4, 1700.0 if fs else 1000.0),
             smooth,
             line(21, 30.0),
