@@ -67,7 +67,7 @@ def _run(arguments: argparse.Namespace) -> int:
     except KeyboardInterrupt:
         folder = getattr(arguments, "checkpoint", None)
         resumes = folder is not None and any(folder.glob("*.npz"))
-        complain("Interrupted." + " The same command goes on from its checkpoint." * resumes)
+        complain("Interrupted. The same command goes on from its checkpoint." if resumes else "Interrupted.")
         return INTERRUPTED
     return DOUBTED if arguments.doubts and getattr(arguments, "strict", False) else 0
 

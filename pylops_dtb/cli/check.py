@@ -43,7 +43,7 @@ def run(arguments: Namespace) -> None:
     count, nt = traces.shape
     _line("File", f"{traces.path}: {traces.format}, {traces.encoding}")
     clock = f", {traces.dt:g} s apart, from {traces.t0:g} s" if traces.dt else ""
-    marked = f"; {np.sum(~traces.live)} marked dead or auxiliary" * (not traces.live.all())
+    marked = "" if traces.live.all() else f"; {np.sum(~traces.live)} marked dead or auxiliary"
     _line("Traces", f"{count} of {counted(nt, 'sample')}{clock}{marked}")
     gathers = job.gathers_of(traces, arguments)
     step = _geometry(gathers)
@@ -74,8 +74,9 @@ def run(arguments: Namespace) -> None:
         needs = "a wavelet (--wavelet or --ricker)" if lacks_wavelet else "these options"
     else:
         needs = "--reference or --velocity" if can_model else "--reference"
-    needs += ", or by pylops-dtb capture with neither" * (traces.format == "BRAIN")
-    doubts = f", but there are doubts ({len(arguments.doubts)})" * bool(arguments.doubts)
+    if traces.format == "BRAIN":
+        needs += ", or by pylops-dtb capture with neither"
+    doubts = f", but there are doubts ({len(arguments.doubts)})" if arguments.doubts else ""
     _line("Verdict", f"the transform can take this record with {needs}{doubts}")
 
 
@@ -124,7 +125,7 @@ def _geometry(gathers: io.Gathers) -> float | None:
     """Print it, and return the finer of the steps from shot to shot and from receiver to receiver."""
     ns, nr, _ = gathers.shape
     missing = np.sum(gathers.index < 0) - (gathers.kind == "half matrix") * ns * (ns - 1) // 2
-    gaps = f"; {missing} of {ns * nr} traces missing" * bool(missing)
+    gaps = f"; {missing} of {ns * nr} traces missing" if missing else ""
     if gathers.kind in ("section", "midpoint gathers"):
         _line("Geometry", f"{gathers.kind}: {ns} of {counted(nr, 'trace')}{gaps}")
     else:
@@ -143,7 +144,8 @@ def _geometry(gathers: io.Gathers) -> float | None:
             _line(title, f"{_span(points[-1])} deep")
             continue
         plan = ", ".join(f"{name} = {_span(axis)}" for name, axis in zip("xy", points[:-1], strict=False))
-        _line(title, f"{plan}{f', {step:.4g} m apart' * (step < np.inf)}, {_span(points[-1])} deep")
+        apart = f", {step:.4g} m apart" if step < np.inf else ""
+        _line(title, f"{plan}{apart}, {_span(points[-1])} deep")
     offsets = np.linalg.norm(spread[:-1] - gathers.sensors[:-1, :, None], axis=0)
     _line("Offsets", _span(offsets[gathers.index >= 0]))
     finest = steps[1] if gathers.kind.endswith("gathers") else min(steps)
@@ -193,7 +195,7 @@ def _hertz(frequency: float) -> str:
 def _spacing(step: float, top: float, velocity: float, assumed: bool, most: float) -> None:
     """Print it, and doubt one of more than `most` half wavelengths."""
     half = velocity / (2 * top) if top else np.inf
-    speed = f"{velocity:g} m/s" + " (assumed: give --velocity)" * assumed
+    speed = f"{velocity:g} m/s" + (" (assumed: give --velocity)" if assumed else "")
     _line("Spacing", f"{step:.4g} m, where half a wavelength is {half:.3g} m at {_hertz(top)} and {speed}")
     if step > most * half:
         doubt(

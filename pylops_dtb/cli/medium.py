@@ -64,9 +64,8 @@ def model_for(survey: Survey, arguments: Namespace, read: Model | None, depth: f
 def describe(model: Model) -> str:
     """A model in one line."""
     density = model.impedance / model.velocity
-    speeds = f"{model.velocity.min():.5g}" + f" to {model.velocity.max():.5g}" * bool(
-        np.ptp(model.velocity) > 1e-3
-    )
+    slowest, fastest = f"{model.velocity.min():.5g}", f"{model.velocity.max():.5g}"
+    speeds = slowest if slowest == fastest else f"{slowest} to {fastest}"
     densities = (
         f"{density.min():.4g} to {density.max():.4g} kg/m³" if np.ptp(density) > 1e-3 else "constant density"
     )

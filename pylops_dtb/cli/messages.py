@@ -65,7 +65,7 @@ def _print(text: str, stream: TextIO) -> None:
 
 def counted(count: int, noun: str) -> str:
     """Such as "1 shot" or "2 shots"."""
-    return f"{count} {noun}{'s' * (count != 1)}"
+    return f"{count} {noun}" if count == 1 else f"{count} {noun}s"
 
 
 @contextmanager

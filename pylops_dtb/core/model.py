@@ -48,7 +48,8 @@ class Model:
     ) -> None:
         speed, sigma = _positive(velocity, "velocity"), _positive(impedance, "impedance")
         if speed.ndim and sigma.ndim and speed.shape != sigma.shape:
-            hint = " One of them has its axes swapped; depth goes last." * (speed.shape == sigma.shape[::-1])
+            swapped = speed.shape == sigma.shape[::-1]
+            hint = " One of them has its axes swapped; depth goes last." if swapped else ""
             raise InputError(f"velocity has shape {speed.shape} but impedance has shape {sigma.shape}.{hint}")
         speed, sigma = np.broadcast_arrays(speed, sigma)
         if not 1 <= speed.ndim <= 3:

@@ -140,7 +140,8 @@ def checked_positions(sensors: ArrayLike, receivers: ArrayLike | None) -> tuple[
 def _positions(values: ArrayLike, name: str, ranks: tuple[int, ...], form: str) -> Array:
     array = finite_array(values, name)
     if array.ndim not in ranks or len(array) > 3:
-        hint = " Its axes look swapped: transpose it." * (array.ndim in ranks and array.shape[-1] <= 3)
+        swapped = array.ndim in ranks and array.shape[-1] <= 3
+        hint = " Its axes look swapped: transpose it." if swapped else ""
         raise InputError(f"{name} must be shaped {form} with ndim at most 3, not {array.shape}.{hint}")
     if array[-1].min() < 0:
         raise InputError(

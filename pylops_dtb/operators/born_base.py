@@ -41,7 +41,7 @@ class ScatteringOperator(LinearOperator):
         if isinstance(x, np.ndarray | list | tuple):
             x = x if isinstance(x, np.ndarray) else real_array(x, "The model")
             if not {x.shape, x.shape[:-1]} & {self.dims, (self.shape[1],)}:
-                order = "δq and δ ln(velocity) go first, and " * self._velocity
+                order = "δq and δ ln(velocity) go first, and " if self._velocity else ""
                 raise InputError(
                     f"The model must be shaped {self.dims}, not {x.shape}: {order}depth goes last."
                 )

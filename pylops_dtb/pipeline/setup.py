@@ -1,6 +1,7 @@
 """What the user declares about a record."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from math import ceil
 from typing import Any
 
 from ..core.checks import SURFACES, Array, finite_number, one_of, positive_number
@@ -40,3 +41,7 @@ class Setup:
     def delay(self) -> float:
         """The sample of the record at which sample 0 of the wavelet lies."""
         return -self.wavcenter - self.t0 / self.dt
+
+    def from_wavelet_start(self) -> "Setup":
+        """The same with the `lead` at which a reference starts with its wavelet, or with the data."""
+        return replace(self, lead=max(ceil(-self.delay - 1e-6), 0))

@@ -5,6 +5,9 @@ from scipy.ndimage import binary_opening
 
 from ..core.checks import Array
 
+# Of the record's peak. A step out of zeros that is larger than float32 rounds is a mute's edge.
+_ABRUPT = 1e-6
+
 
 def dead_traces(records: Array) -> Array:
     """For each trace, whether it is constant or holds NaN or infinity."""
@@ -37,5 +40,5 @@ def looks_muted(records: Array, direct: Array) -> bool:
     covered = np.take_along_axis(records, peaks, axis=-1) == 0
     later = np.where(np.arange(records.shape[-1]) > peaks, records, 0)
     onset = np.take_along_axis(later, (later != 0).argmax(axis=-1)[..., None], axis=-1)
-    abrupt = abs(onset) > 1e-6 * abs(records).max()
+    abrupt = abs(onset) > _ABRUPT * abs(records).max()
     return bool(np.mean(covered & abrupt) > 0.5)

@@ -8,6 +8,11 @@ from ..core.checks import Array
 from ..core.errors import InputError
 from .reference import convolved
 
+# Of the output's norm. It allows for the tails of a long filter, which the trace cuts off. A mute or a gain
+# in time departs from a convolution by far more.
+_NO_CONVOLUTION = 0.05
+_LAST_TAP = 1e-6  # Of the largest tap. Smaller ones at the ends are lost in float32, and are dropped.
+
 
 def impulse_response(operator: Any, shape: tuple[int, ...]) -> Array:
     """The centred filter of an operator on one trace, or on a record of this `shape`."""
@@ -32,11 +37,11 @@ def impulse_response(operator: Any, shape: tuple[int, ...]) -> Array:
         (len(probe), 2 * nt // 3 - nt // 3)
     )
     expected = convolved(probe, taps)
-    if np.linalg.norm(apply(probe) - expected) > 0.05 * np.linalg.norm(expected):
+    if np.linalg.norm(apply(probe) - expected) > _NO_CONVOLUTION * np.linalg.norm(expected):
         raise InputError(
             "preprocess must be one filter along time, the same for every trace and time, such as a "
             "band-pass. A mute, a gain or a filter across traces changes the physics: apply it to the "
             "output instead."
         )
-    reach = int(abs(np.flatnonzero(abs(taps) > 1e-6 * abs(taps).max()) - half).max())
+    reach = int(abs(np.flatnonzero(abs(taps) > _LAST_TAP * abs(taps).max()) - half).max())
     return taps[half - reach : half + reach + 1]

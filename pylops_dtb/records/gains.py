@@ -11,9 +11,11 @@ from ..core.checks import Array
 from .measures import local_power
 
 _TRACES = (-3, -2, -1)
-_ROUNDS = 6
+_ROUNDS = 6  # Of reweighting.
 # A station is odd if it leaves this many times the usual misfit, and at least this share of its direct wave.
 _STANDS_OUT, _ODD_MISFIT = 3.0, 0.05
+_SHARPER = 10  # Times less misfit, for which the gain of a few samples replaces that of the whole wave.
+_UNIT_GAIN = 0.01  # The furthest that a gain is rounded to 1, so that a poor fit hides no real gain.
 
 
 def fit_weights(residual: Array, model: Array, known: Array, period: float, floor: float = 1e-11) -> Array:
@@ -46,19 +48,19 @@ def sharpened_gain(
     Scatterers close to the sensors overlap most of the direct wave, and so bias the gain.
     """
     other = overall_gain(data, direct, spared, period)
-    better = misfit(data, other * direct, spared, period) < left / 10
+    better = misfit(data, other * direct, spared, period) < left / _SHARPER
     return np.where(_kept(better) & (abs(other - gain) < 2 * _kept(left) * abs(gain)), other, gain)
 
 
 def snapped(gain: Array, left: Array) -> Array:
     """A gain that a misfit of `left` cannot tell from 1 is 1."""
-    return np.where(abs(gain - 1) <= np.minimum(_kept(left), 0.02) / 2, 1.0, gain)
+    return np.where(abs(gain - 1) <= np.minimum(_kept(left) / 2, _UNIT_GAIN), 1.0, gain)
 
 
 def station_gains(data: Array, direct: Array, known: Array, period: float) -> Array:
     """The factor a[s] b[r] from `direct` to each trace, shaped ``(ns, nr, 1)``.
 
-    A station that is not heard takes the median gain of the others.
+    A station with no live trace takes the median gain of the others.
     """
     weights = known
     for _ in range(_ROUNDS):
@@ -120,18 +122,18 @@ def _rank_one(cross: Array, power: Array) -> Array:
     gain = _ratio(cross, power)
     trust = gain**2 * power
     links = _linked(trust)
-    heard = links.sum(axis=1) > 0
-    if not heard.any():
+    linked = links.sum(axis=1) > 0
+    if not linked.any():
         return gain
     signs = _signs(links, _linked(gain))
     logs = trust * np.log(np.where(gain == 0, 1, abs(gain)))
     mean = logs.sum() / trust.sum()
     logs -= trust * mean
     degree = links.sum(axis=1)
-    normal = links + np.diag(degree * (1 + 1e-10) + ~heard)
+    normal = links + np.diag(degree * (1 + 1e-10) + ~linked)
     factors = signs * np.exp(np.linalg.solve(normal, np.r_[logs.sum(axis=1), logs.sum(axis=0)]))
     sources, receivers = factors[:ns], factors[ns:]
-    for side, ok in ((sources, heard[:ns]), (receivers, heard[ns:])):
+    for side, ok in ((sources, linked[:ns]), (receivers, linked[ns:])):
         side[~ok] = np.sort(side[ok])[np.count_nonzero(ok) // 2]
     return np.exp(mean) * np.outer(sources, receivers)
 

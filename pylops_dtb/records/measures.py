@@ -1,4 +1,4 @@
-"""A measure of multiples that needs no truth."""
+"""Measures of multiples that need no truth."""
 
 import numpy as np
 from scipy.ndimage import uniform_filter1d
@@ -8,6 +8,9 @@ from ..core.checks import Array
 _RECORD = (-3, -2, -1)
 _QUIET = 1e-3  # Of a record's mean power. Whatever is 30 dB below that counts as silence.
 _OUTRIGHT = 2.0  # A change of this many times an event is no mere restoring of its losses in transmission.
+_SILENCED_DB = 6  # A drop to half the amplitude.
+_BEGUN = 0.05  # Of a trace's energy. Once that has come, its first echo has.
+_LULL = 0.03  # Of the mean power after the first echo. 15 dB below that, a stretch lies between echoes.
 
 
 def local_power(records: Array, period: float) -> Array:
@@ -45,9 +48,9 @@ def invented_share(before: Array, after: Array, period: float) -> Array:
 
 
 def silenced(before: Array, after: Array, period: float) -> float:
-    """For how many periods the mean trace is at least 6 dB quieter than it was."""
+    """For how many periods the mean trace is `_SILENCED_DB` quieter than it was."""
     drop = _levels(before, before, period) - _levels(after, before, period)
-    return float((drop > 6).sum(axis=-1).mean() / period)
+    return float((drop > _SILENCED_DB).sum(axis=-1).mean() / period)
 
 
 def _levels(records: Array, like: Array, period: float) -> Array:
@@ -62,5 +65,5 @@ def quiet_share(records: Array, period: float) -> float:
     """The share of the time, after each trace's first echo, in which little arrives."""
     power = local_power(records, period)
     energy = np.cumsum(power, axis=-1)
-    begun = power[energy > 0.05 * energy[..., -1:]]
-    return float(np.mean(begun < 0.03 * begun.mean())) if begun.size else 1.0
+    begun = power[energy > _BEGUN * energy[..., -1:]]
+    return float(np.mean(begun < _LULL * begun.mean())) if begun.size else 1.0

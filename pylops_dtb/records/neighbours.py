@@ -4,6 +4,9 @@ import numpy as np
 
 from ..core.checks import Array
 
+_SIMULTANEOUS = 0.1  # Samples. Direct waves that all arrive within this are one wave, as in a section.
+_RECIPROCAL = 0.1  # Of the spread of arrival times. If reciprocal traces differ by more, the stations do.
+
 
 def arrival_times(records: Array) -> Array:
     """The sample, with its fraction, by which each trace has delivered a third of its energy."""
@@ -35,10 +38,10 @@ def trace_order(reference: Array) -> Array | None:
     if reference.ndim != 3:
         return None
     times = np.array([arrival_times(gather) for gather in reference])
-    if np.ptp(times) < 0.1:
+    if np.ptp(times) < _SIMULTANEOUS:
         return None
     index = np.arange(times.size).reshape(times.shape)
-    if times.shape[0] != times.shape[1] or np.median(abs(times - times.T)) > 0.1 * np.std(times):
+    if times.shape[0] != times.shape[1] or np.median(abs(times - times.T)) > _RECIPROCAL * np.std(times):
         return index
     order = chain((times + times.T) / 2)
     return index[np.ix_(order, order)]

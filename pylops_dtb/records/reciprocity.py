@@ -11,13 +11,13 @@ def swapped(records: Array) -> Array:
 
 
 def reciprocal(records: Array, live: Array) -> Array:
-    """The mean of each trace and its twin, of those that are `live`. Zero where neither is."""
+    """The mean of each trace and its reciprocal trace, of those that are `live`. Zero where neither is."""
     weighted = records * shares(live)
     return weighted + swapped(weighted)
 
 
 def shares(live: Array) -> Array:
-    """The share of each trace in the mean with its twin, shaped ``(m, m, 1)``."""
+    """The share of each trace in the mean with its reciprocal trace, shaped ``(m, m, 1)``."""
     return (live / np.maximum(1, live.astype(int) + live.T))[..., None]
 
 

@@ -13,9 +13,8 @@ from ..core.wavelet import middle_period
 from .outliers import trace_level
 from .taper import ramp
 
-_FAINT_STEP = (
-    1e-3  # Of the direct wave's peak. A Ricker wavelet that is cut at one period leaves a little less.
-)
+# Of the direct wave's peak. A Ricker wavelet that is cut at one period leaves a little less.
+_FAINT_STEP = 1e-3
 
 
 @dataclass(frozen=True, eq=False)

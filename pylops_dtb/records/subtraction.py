@@ -19,7 +19,8 @@ _LEFT_OVER = 3.0  # What it takes of a multiple is this many times what it leave
 _LEFT_OVER_SURFACE = 6.0  # The same after the surface step, which leaves less.
 # A primary that the surface step uncovers is at most this many times the record. More is a false event.
 _UNCOVERED = 1.5
-_AT_END, _FRESNEL = 0.5, 8  # The same within some stations of an end, where half the bounces are unheard.
+# `_LEFT_OVER` at an array's end, where half the bounce points are missing, and the stations that feel that.
+_AT_END, _FRESNEL = 0.5, 8
 _BLOCK = 2**20  # Samples handled at once. Their patches take some 500 bytes each.
 
 

@@ -13,6 +13,9 @@ from ...records.reciprocity import reciprocal, shares, swapped
 from ...records.reference import Reference
 from ..reference.prepare import PreparedReference
 
+# Times the noise's power. That comes from a few samples, so a misfit of 3.5 times its RMS may still be noise.
+_WITHIN_NOISE = 12
+
 
 @dataclass(frozen=True, eq=False)
 class Cleaning:
@@ -81,7 +84,7 @@ def misfit_is_noise(traces: Array, known: Array, reference: Reference) -> Array:
     known = np.broadcast_to(known, traces.shape)
     rest = (known * (traces - overall_gain(traces, direct, known, period) * direct))[:, 0, 0]
     left = np.average(rest**2, axis=-1, weights=local_power(direct, period))
-    return left < 12 * noise_level(trace_noise(rest, reference)) ** 2
+    return left < _WITHIN_NOISE * noise_level(trace_noise(rest, reference)) ** 2
 
 
 def _over_echoes(spectra: Array, total: Array) -> Array:

@@ -35,6 +35,7 @@ from .cleaning import Cleaning, misfit_is_noise, relative_noise
 
 # Shares of all pairs of sensors: the fewest that must be recorded, and the most to interpolate with no doubt.
 _FEWEST_PAIRS, _MANY_GAPS = 0.25, 0.3
+_SURROUNDED = 0.8  # The share of the sensors that are trusted: on a line, all but a tenth at each end.
 
 
 @dataclass(frozen=True, eq=False)
@@ -119,7 +120,7 @@ class FullMatrix(Acquisition[None, SeparatedRecord, Result]):
             if settings.gain is not None
             else cleaning.forward(scattered.echoes(np.ones(1)) - scattered.echoes(np.zeros(1)))[None]
         )
-        return replace(matrix, tail=tail, heard=record.heard(period))
+        return replace(matrix, tail=tail, unmuted=record.unmuted(period))
 
     def to_traces(self, scattered: SeparatedRecord, solution: Solution, qc: QC) -> Result:
         assert solution.settings.gain is not None
@@ -130,10 +131,10 @@ class FullMatrix(Acquisition[None, SeparatedRecord, Result]):
         record.describe(gain * scattered.direct, reference.period, qc)
         units = gain * self._balance
         direct = reference.direct if len(self.taps) > 1 else scattered.direct * self.taps
-        echoes, heard = solution.matrix.echoes[0], record.heard(reference.period)
+        echoes, unmuted = solution.matrix.echoes[0], record.unmuted(reference.period)
         return Result(
-            born=units * solution.born[0] * heard,
-            surface_multiples=units * (echoes - solution.once[0]) * heard
+            born=units * solution.born[0] * unmuted,
+            surface_multiples=units * (echoes - solution.once[0]) * unmuted
             if solution.matrix.reflects
             else None,
             scattered=np.where(live[..., None], self._balance * scattered.echoes(gain), units * clean),
@@ -171,7 +172,7 @@ class FullMatrix(Acquisition[None, SeparatedRecord, Result]):
         matrix, gain = self.to_matrix(scattered, QC()), gain_on_traces(settings.gain, self.shape)
         units = gain * self._balance
         into = scattered.record.seen(gain * scattered.direct) / units
-        solver, out = SolverDerivative(matrix), units * matrix.heard
+        solver, out = SolverDerivative(matrix), units * matrix.unmuted
         return ArrayDerivative(
             scattered.record.offset, into, self.taps, scattered.cleaning(settings), solver, out
         )
@@ -244,4 +245,4 @@ def _adaptation(settings: Settings) -> tuple[float, Array]:
 def _surrounded(direct: Array) -> Array:
     """Whether each sensor has neighbours all round. Multiples at an array's ends come from beyond."""
     remoteness = abs(direct).argmax(axis=-1).mean(axis=1)
-    return remoteness <= np.quantile(remoteness, 0.8, method="higher")
+    return remoteness <= np.quantile(remoteness, _SURROUNDED, method="higher")

@@ -10,6 +10,7 @@ from ...records.editing import dead_traces
 from ..tiling.tiles import traces_within
 
 _ON_STATION = 0.02  # Of the spacing. It allows for coordinates that were rounded in a file.
+_CROOKED = 1.5  # The path through the sources over the line's length. A longer one zigzags over an area.
 
 
 @dataclass(frozen=True, eq=False)
@@ -83,7 +84,7 @@ def find_stations(sensors: Array, receivers: Array) -> Stations | None:
     row = sensors[:, np.argsort(along)]
     gaps = np.linalg.norm(np.diff(row), axis=0)
     spacing = float(np.median(gaps))
-    if not gaps.min() > 2 * _ON_STATION * spacing or gaps.sum() > 1.5 * np.ptp(along):
+    if not gaps.min() > 2 * _ON_STATION * spacing or gaps.sum() > _CROOKED * np.ptp(along):
         return None
     points = receivers.reshape(ndim, -1)
     before, after = (_past_end(points, end, out, spacing) for end, out in _ends(row, direction))
@@ -92,8 +93,8 @@ def find_stations(sensors: Array, receivers: Array) -> Stations | None:
     if distances.max() > _ON_STATION * spacing:
         return None
     sources = np.argsort(np.argsort(along)) + before.shape[1]
-    listeners = np.broadcast_to(numbers.reshape(receivers.shape[1:]), (ns, receivers.shape[-1]))
-    return _banded(positions, sources, listeners)
+    recording = np.broadcast_to(numbers.reshape(receivers.shape[1:]), (ns, receivers.shape[-1]))
+    return _banded(positions, sources, recording)
 
 
 def _ends(row: Array, direction: Array) -> tuple[tuple[Array, Array], ...]:

@@ -24,9 +24,19 @@ from ..setup import Setup
 
 NEAR = 0.03  # A misfit below this is no reason to suspect the wavelet.
 _EXACT = 1e-3  # A misfit below this leaves nothing to look for.
-_DOUBTFUL, _TANGLED, _HOPELESS = 0.1, 0.3, 0.6
+_DOUBTFUL = 0.1  # A misfit above this leaves as much of the direct wave as a strong reflector would return.
+_TANGLED = 0.3  # A misfit above this, behind an onset that fits, is a strong echo from under the sensors.
+HOPELESS = 0.6  # A misfit above this leaves over a third of the energy: the fit tells nothing.
 _FAINT = 0.01  # A fitted direct wave that is less than this share of the record is one to noise or echoes.
 _SWAMPED = 0.2  # A remnant of the direct wave that is this share of the scattered record draws a warning.
+_PRESENT = 0.1  # Of the record's norm. A direct wave that fits and is as large has not been taken out.
+_LOUD = 0.3  # Of the record's peak. A direct wave is the strongest arrival, or nearly so.
+# Ratios of misfits. More unknowns always fit a little better, so each kind must earn its place: gains for
+# each station, another velocity, and another wavelet. That needs least if the user asked for it, more if the
+# onset does not fit, and most if only what follows the onset speaks for it.
+_BY_STATION, _OTHER_VELOCITY = 0.6, 0.7
+_WAVELET_ASKED, _WAVELET_BY_ONSET, _WAVELET_BY_MOVEOUT = 0.9, 0.4, 0.05
+_AS_GOOD = 1.3  # Times the least misfit. Within it, the shortest filter is taken.
 _POINT = ' A 2-D line shot with point sources needs spreading="point".'
 
 
@@ -54,9 +64,14 @@ def fit_direct_wave(
         # the moveout can then tell the two apart, and so the fit must be far better before it is believed.
         own = known & ~apart & leading_edge(direct)
         edge = min(edge, float(misfit(data, gain_on_traces(gain, data.shape) * direct, own, period)))
-        margin = 0.9 if setup.fit_wavelet else 0.4 if edge > NEAR else 0.05 * has_offsets
         if settings.shaping is not None or not (setup.fit_wavelet or _is_loud(data, direct, period)):
-            margin = 0
+            margin = 0.0
+        elif setup.fit_wavelet:
+            margin = _WAVELET_ASKED
+        elif edge > NEAR:
+            margin = _WAVELET_BY_ONSET
+        else:
+            margin = _WAVELET_BY_MOVEOUT if has_offsets else 0.0
         velocity = has_offsets and settings.velocity_factor is None
         match = _matched(Matcher(data, reference, apart), match, velocity, margin)
         direct = _direct(reference, match)
@@ -68,10 +83,8 @@ def fit_direct_wave(
             "The nearest traces cannot tell them from the near field. Put that layer into the background.",
         )
     left = min(left, edge)
-    if (
-        left > _HOPELESS
-        or _share(np.median(abs(gain)) * direct, data, known.any(axis=-1, keepdims=True)) < _FAINT
-    ):
+    live = np.asarray(known.any(axis=-1, keepdims=True))
+    if left > HOPELESS or _share(np.median(np.abs(gain)) * direct, data, live) < _FAINT:
         raise _no_direct_wave(data, reference.direct)
     if settings.gain is None and isinstance(gain, float) and places > 2:
         gain = with_odd_stations(gain, data, direct, apart, period)
@@ -123,7 +136,7 @@ def refuse_direct_wave(
     """Refuse a record that holds the direct wave, though it is declared not to. See `fit_direct_wave`."""
     usable = _apart(known) if apart is None else apart
     model = overall_gain(data, reference.direct, usable, reference.period) * reference.direct
-    if misfit(data, model, usable, reference.period) < _DOUBTFUL and _share(model, data, usable) > 0.1:
+    if misfit(data, model, usable, reference.period) < _DOUBTFUL and _share(model, data, usable) > _PRESENT:
         raise InputError(f'The data hold their direct wave, yet direct="{declared}" says otherwise. Drop it.')
 
 
@@ -148,7 +161,7 @@ def _gains(
         less, sharper = (
             misfit(data, each * direct, part, period) for part in (apart, apart & leading_edge(direct))
         )
-        if min(less, sharper) < 0.6 * min(left, edge):
+        if min(less, sharper) < _BY_STATION * min(left, edge):
             return each[..., 0], float(less), float(sharper)
     return gain.item() if settings.gain is None else settings.gain, float(left), float(edge)
 
@@ -175,12 +188,12 @@ def _matched(matcher: Matcher, start: Match, velocity: bool, margin: float) -> M
     best = matcher.fit(start, velocity=False)
     if velocity and best.misfit > _EXACT:
         faster = matcher.fit(start, velocity=True)
-        best = faster if faster.misfit < 0.7 * best.misfit else best
-    if margin and best.misfit > (_EXACT if margin > 0.5 else NEAR):
+        best = faster if faster.misfit < _OTHER_VELOCITY * best.misfit else best
+    if margin and best.misfit > (_EXACT if margin == _WAVELET_ASKED else NEAR):
         shaped = _shaped(matcher, start, velocity=False)
         if velocity and shaped.misfit > _EXACT:
             both = _shaped(matcher, start, velocity=True)
-            shaped = both if both.misfit < 0.7 * shaped.misfit else shaped
+            shaped = both if both.misfit < _OTHER_VELOCITY * shaped.misfit else shaped
         best = shaped if shaped.misfit < margin * best.misfit else best
     return best
 
@@ -193,13 +206,13 @@ def _shaped(matcher: Matcher, start: Match, velocity: bool) -> Match:
         if fits[-1].misfit < _EXACT / 3:
             break
     least = min(fit.misfit for fit in fits)
-    return next(fit for fit in fits if fit.misfit <= 1.3 * least)
+    return next(fit for fit in fits if fit.misfit <= _AS_GOOD * least)
 
 
 def _is_loud(data: Array, direct: Array, period: float) -> bool:
     """Whether the record is loud where the direct wave is. If not, a filter would only fit the first echo."""
     peak = int(abs(direct).max(axis=(0, 1)).argmax())
-    return bool(abs(data[..., : peak + int(period)]).max() > 0.3 * abs(data).max())
+    return bool(abs(data[..., : peak + int(period)]).max() > _LOUD * abs(data).max())
 
 
 def _share(model: Array, data: Array, known: Array) -> float:

@@ -26,14 +26,14 @@ _DRASTIC, _ONE_EVENT = 0.45, 3
 
 
 def gain_from_multiples(matrix: StationMatrix, qc: QC) -> float:
-    """The gain that leaves the least clutter in the transform of the matrix, where that is heard."""
-    echoes, heard, period, folding = matrix.records, matrix.heard, matrix.period, matrix.rom.folding
+    """The gain that leaves the least clutter in the transform of the matrix, outside any mute."""
+    echoes, unmuted, period, folding = matrix.records, matrix.unmuted, matrix.period, matrix.rom.folding
     peak = abs(folding.fold(echoes)).max()
     if not peak > 0:
         raise InputError("The data hold nothing within the wavelet's band.")
 
     def level(born: Array) -> float:
-        born, like = ((heard * x).reshape(1, -1, x.shape[-1]) for x in (born, echoes))
+        born, like = ((unmuted * x).reshape(1, -1, x.shape[-1]) for x in (born, echoes))
         return float(clutter(born, like, period))
 
     weak, plain = _WEAK * abs(folding.reference).max() / peak, matrix.echoes
@@ -67,7 +67,7 @@ def gain_from_multiples(matrix: StationMatrix, qc: QC) -> float:
         )
     elif quiet_share(born, period) < _QUIET_SHARE:
         cause = "the echoes are too dense to leave the quiet stretches that tell it. It may be twice too high"
-    elif len(echoes) == 1 and _rests_on_one_event(heard * plain, heard * born, period):
+    elif len(echoes) == 1 and _rests_on_one_event(unmuted * plain, unmuted * born, period):
         cause = "it rests on one strong event, which may be a primary that arrives when a multiple would"
     if cause:
         qc.doubt(

@@ -1,8 +1,8 @@
-"""The gain and the water's velocity that leave no ringing in gathers lifted from deep receivers.
+"""The gain and the water's velocity that leave no reverberation in gathers redatumed from deep receivers.
 
 On the sea floor the first echo arrives with the direct wave, and a plain fit finds the gain times 1 + R. But
-echoes come with their ghosts, and the direct wave does not. So once a gather is lifted to the surface,
-whatever is left of the direct wave rings for ever, while the echoes die away.
+echoes come with their ghosts, and the direct wave does not. So once a gather is redatumed to the surface,
+whatever is left of the direct wave reverberates in the water layer for ever, while the echoes die away.
 """
 
 from dataclasses import dataclass, replace
@@ -21,16 +21,18 @@ from ...records.taper import ramp
 from ..acquisition.marine.ocean_bottom import Cable
 from ..reference.water import OpenWater
 
-RINGS = 0.25  # A misfit. Strong primaries alone leave up to 0.2.
-_SHOTS = 8  # As many as are lifted for the fit.
+REVERBERANT = 0.25  # A misfit. Strong primaries alone leave up to 0.2.
+_SHOTS = 8  # As many as are redatumed for the fit.
 _REACH = 0.2  # Periods by which a plain fit may have mistimed the direct wave.
-_CLEARLY_LESS, _QUIET = 0.85, 0.06  # The cable's ends and the aliasing alone leave a misfit that is quiet.
-_HARDEST = 0.7  # Reflection coefficient.
+_CLEARLY_LESS = 0.85  # A ratio of misfits. Another velocity always gains a little, by fitting primaries.
+_QUIET = 0.06  # A misfit. The cable's ends and the aliasing alone leave as much.
+_HARDEST = 0.7  # A reflection coefficient: that of rock with 5.7 times the water's impedance.
+_BOUNCES = 1e-3  # Of the direct wave's energy. With less in its late arrivals, the record ends before them.
 
 
 @dataclass(frozen=True, eq=False)
 class Reverberation:
-    """The fit of the lifted direct wave to the lifted record, after their first arrival.
+    """The fit of the redatumed direct wave to the redatumed record, after their first arrival.
 
     Attributes
     ----------
@@ -39,7 +41,7 @@ class Reverberation:
     shaping : numpy.ndarray
         A filter on the direct wave.
     misfit : float
-        What is left, as a share of the ringing direct wave. Infinite if the record holds no steep bounce.
+        What is left, as a share of the reverberations. Infinite if the record holds no steep bounce.
     lasting : float
         The size of the late arrivals over that of the first.
     """
@@ -80,14 +82,14 @@ class ReverberationFit:
         reach = min(_REACH * self._direct.period / self._depth, 0.1)
         bounds, options = (factor - reach, factor + reach), {"xatol": reach / 50}
         least = at(float(minimize_scalar(lambda f: at(f).misfit, bounds=bounds, options=options).x))
-        # In water of the wrong velocity even echoes ring, though not much like the direct wave.
-        return least if least.misfit < min(_CLEARLY_LESS * plain.misfit, RINGS) else plain
+        # In water of the wrong velocity even echoes reverberate, though not much like the direct wave.
+        return least if least.misfit < min(_CLEARLY_LESS * plain.misfit, REVERBERANT) else plain
 
     def at(self, factor: float, shaping: Array, reshape: bool = False) -> Reverberation:
         """The fit in water that is `factor` times as fast. To `reshape` adds a short filter to `shaping`."""
         redatumed, wav = self._redatumed(factor, shaping), np.convolve(self._direct.wav, shaping)
         power = abs(redatumed.direct) ** 2
-        if not (self._overhead and (redatumed.late * power).sum() > 1e-3 * power.sum()):
+        if not (self._overhead and (redatumed.late * power).sum() > _BOUNCES * power.sum()):
             return Reverberation(1.0, factor, shaping, np.inf, np.nan)
         if reshape:
             taps = redatumed.shaping()
@@ -95,8 +97,8 @@ class ReverberationFit:
             redatumed = replace(redatumed, direct=convolved(redatumed.direct, taps))
             shaping = np.convolve(shaping, taps)
         late = _fitted(redatumed.record, redatumed.direct, redatumed.late).real or 1e-30
-        ringing = late * redatumed.direct
-        left, whole = ((redatumed.late * abs(x) ** 2).sum() for x in (redatumed.record - ringing, ringing))
+        train = late * redatumed.direct
+        left, whole = ((redatumed.late * abs(x) ** 2).sum() for x in (redatumed.record - train, train))
         gain = redatumed.robust_fit(redatumed.model()[..., None]).item()
         return Reverberation(
             gain, factor, shaping, float(np.sqrt(left / whole)), abs(late / redatumed.arrival(1))
@@ -122,7 +124,7 @@ class ReverberationFit:
 
 @dataclass(frozen=True, eq=False)
 class _Redatumed:
-    """The analytic signals ``(k, nt)`` of a lifted record and direct wave.
+    """The analytic signals ``(k, nt)`` of a redatumed record and direct wave.
 
     A sample of arrival n has crossed the water 2n times. The weights pick the `steep` samples, and of those
     the `late` ones, which hold the least of the floor's echoes.

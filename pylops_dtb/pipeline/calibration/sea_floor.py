@@ -13,12 +13,16 @@ from ...records.signature.from_direct_wave import UNSHAPED, Match, Matcher
 from ..qc.report import QC
 from ..reference.water import OpenWater
 from ..settings import Settings
-from .direct_wave import adapted, fit_direct_wave, gain_on_traces, refuse_direct_wave
-from .reverberation import RINGS, Reverberation, ReverberationFit
+from .direct_wave import HOPELESS, adapted, fit_direct_wave, gain_on_traces, refuse_direct_wave
+from .reverberation import REVERBERANT, Reverberation, ReverberationFit
 
 _WIDEST = 1.25  # A path over the shortest of its gather. At wider angles the floor's echo changes.
-_HOPELESS = 0.6  # Past this misfit the ringing tells nothing.
-_OTHER_GAIN, _SAME_VELOCITY = 0.1, 0.012
+_OTHER_GAIN = 0.1  # Of the given gain. An error in it leaves about the same share of the first multiple.
+_SAME_VELOCITY = 0.012  # Of the velocity: 18 m/s in water. Two estimates within it are taken to agree.
+_BETTER_WAVELET = 0.9  # A ratio of misfits, under which a reshaped wavelet is worth its further taps.
+# Times the misfit of the reverberations: how far their gain may lie from the first arrival's and still be
+# taken for it, if that arrival stands alone and if an echo follows it closely.
+_BLUR_ALONE, _BLUR_FOLLOWED = 0.5, 0.1
 _LEAST_GAIN = 0.4  # Of the first arrival's. No echo is stronger than the wave that made it.
 _CLEAR_WATER = 0.75  # Wavelengths of depth, past which the first bounce follows the direct wave's end.
 _ALONE = 0.01  # The misfit of a direct wave that no echo follows closely.
@@ -38,43 +42,43 @@ class DirectWaveFit:
 def sea_floor_fit(
     data: Array, known: Array, shots: Array, sea: OpenWater, taps: Array, settings: Settings
 ) -> DirectWaveFit:
-    """The reading that leaves no ringing. The declared kind of source comes first."""
+    """The reading that leaves no reverberation. The declared kind of source comes first."""
     declared, readings, refusals = sea.setup.spreading == "point", [], []
     for point in (declared, not declared):
         try:
             readings.append(_fit(data, known, shots, sea, taps, settings, point))
         except InputError as error:
             refusals.append(error)
-        if readings and readings[0][0] < RINGS:
+        if readings and readings[0][0] < REVERBERANT:
             break
-    # The other kind must leave no ringing, and under half the declared kind's: less is weak evidence.
-    readings = [(left, fit) for left, fit in readings if fit.point == declared or left < RINGS]
+    # The other kind must leave no reverberation, and under half the declared kind's: less proves little.
+    readings = [(left, fit) for left, fit in readings if fit.point == declared or left < REVERBERANT]
     if not readings:
         raise refusals[0]
     return min(readings, key=lambda pair: pair[0] * (1 if pair[1].point == declared else 2))[1]
 
 
 def check_echoes(data: Array, known: Array, direct: Reference, shots: Array, sea: OpenWater, qc: QC) -> None:
-    """Refuse or doubt gathers that are declared free of the `direct` wave, but ring like it."""
+    """Refuse or doubt gathers that are declared free of the `direct` wave, but reverberate like it."""
     point, declared = sea.setup.spreading == "point", sea.setup.direct
     found = ReverberationFit(data, known, direct, shots, sea, point).at(1.0, UNSHAPED)
-    rings = found.lasting > _LASTING and found.misfit < 1
+    reverberates = found.lasting > _LASTING and found.misfit < 1
     # The floor's own echo looks just like the direct wave.
-    if rings or not np.isfinite(found.misfit):
+    if reverberates or not np.isfinite(found.misfit):
         refuse_direct_wave(data, known, direct, declared, apart=known)
-    if rings:
+    if reverberates:
         qc.doubt(
             "direct-wave-remnant",
-            f"The direct wave is declared {declared}, but lifted to the surface the record rings as if too "
-            "much or too little of it had gone, so multiples remain. On the sea floor the first echo arrives "
-            "with it, and must stay. Give the record as it was.",
+            f"The direct wave is declared {declared}, but after redatuming, water-layer reverberations "
+            "remain as if too much or too little of it had gone, and so do multiples. On the sea floor the "
+            "first echo arrives with it, and must stay. Give the record as it was.",
         )
 
 
 def _fit(
     data: Array, known: Array, shots: Array, sea: OpenWater, taps: Array, settings: Settings, point: bool
 ) -> tuple[float, DirectWaveFit]:
-    """The first arrivals tell how the stations' gains differ, and the ringing corrects all else they tell."""
+    """The first arrivals tell how the stations' gains differ, and the reverberations correct the rest."""
     wave, plain_qc, qc = sea.recorded(shots, point), QC(), QC()
     direct, given = wave.filtered(taps), settings.gain is not None
     first = known & _first_arrivals(direct, sea.distances(shots))
@@ -86,25 +90,25 @@ def _fit(
     assert plain.gain is not None and plain.shaping is not None and plain.velocity_factor is not None
     data = data if given else data / gain_on_traces(plain.gain, data.shape)
     fit = ReverberationFit(data, known, direct, shots, sea, point)
-    # First arrivals that fit as they are leave the ringing no velocity to correct.
+    # First arrivals that fit as they are leave the reverberation no velocity to correct.
     timed = misfit(data, adapted(direct, plain).direct, first, direct.period) < _ALONE
     velocity = settings.velocity_factor is None and not timed
     found = _quietest(fit, plain.velocity_factor, plain.shaping, own, velocity)
     if not given and found.gain < _LEAST_GAIN:
         raise InputError(
-            "The first arrivals are echoes: lifted to the surface, the record does not ring as a direct wave "
+            "The first arrivals are echoes: after redatuming, they do not reverberate as a direct wave "
             'does. If that has been taken out, declare direct="subtracted". If not, check the positions, the '
             "wavelet, the timing and the surface."
         )
     fitted = direct.faster(found.factor).filtered(found.shaping).direct
     alone = misfit(data, fitted, first & leading_edge(fitted), direct.period) < _ALONE
-    if not found.misfit < _HOPELESS:
+    if not found.misfit < HOPELESS:
         found = replace(found, gain=1.0, factor=plain.velocity_factor, shaping=plain.shaping)
-    elif abs(found.gain - 1) < (0.5 if alone else 0.1) * found.misfit:
-        # Primaries blur the ringing by as much, and the first arrival is the sharper measure.
+    elif abs(found.gain - 1) < (_BLUR_ALONE if alone else _BLUR_FOLLOWED) * found.misfit:
+        # Primaries blur the reverberation by as much, and the first arrival is the sharper measure.
         found = replace(found, gain=1.0)
     gain = found.gain * plain.gain if settings.gain is None else settings.gain
-    if not found.misfit < RINGS:
+    if not found.misfit < REVERBERANT:
         qc.adopt(QC(doubts=plain_qc.doubts))
     _describe(found, gain, given, qc)
     depth = sea.spread.depths.receivers
@@ -123,14 +127,14 @@ def _fit(
 def _quietest(
     fit: ReverberationFit, factor: float, shaping: Array, own: Array, velocity: bool
 ) -> Reverberation:
-    """The least ringing near the `factor` and `shaping` of a plain fit, which began from the filter `own`."""
+    """The least reverberation near the `factor` and `shaping` of a plain fit from the filter `own`."""
     attempt = fit.best if velocity else fit.at
     if len(shaping) == len(own):
         return attempt(factor, own)
     # The plain fit's wavelet may hold an echo from just below the receivers.
     found = fit.at(factor, shaping)
     for other in (attempt(factor, own, reshape=True), attempt(factor, shaping, reshape=True)):
-        found = other if other.misfit < 0.9 * found.misfit else found
+        found = other if other.misfit < _BETTER_WAVELET * found.misfit else found
     return found
 
 
@@ -156,11 +160,11 @@ def _check_moveout(matcher: Matcher, factor: float, qc: QC) -> None:
 def _describe(found: Reverberation, gain: float | Array, given: bool, qc: QC) -> None:
     sizes = np.abs(gain)
     gains = f"{sizes.min():.3g} to {sizes.max():.3g} in size" if np.ndim(gain) else f"{gain:.4g}"
-    if given or not found.misfit < _HOPELESS:
+    if given or not found.misfit < HOPELESS:
         qc.note(f"The gain is {gains}.")
     else:
         qc.note(
-            f"The gain that leaves no ringing in the water is {gains}. The first arrival is "
+            f"The gain that leaves no reverberation in the water is {gains}. The first arrival is "
             f"{1 / found.gain:.3g} times the direct wave."
         )
     if len(found.shaping) > 1:
@@ -175,16 +179,16 @@ def _describe(found: Reverberation, gain: float | Array, given: bool, qc: QC) ->
                 "and the gain is too high by 1 + R. Only a second arrival, at three times the water's depth "
                 "and near the source, can tell. Record that, or give Settings(gain=...).",
             )
-    elif found.misfit >= RINGS:
+    elif found.misfit >= REVERBERANT:
         qc.doubt(
             "reverberation",
-            f"Lifted to the surface, the record rings at {found.misfit:.0%} of the direct wave, so the gain "
-            "is uncertain and multiples remain. Check the receivers' depths, the source's timing, the "
-            "surface, and whether a gain in time or a subtraction has changed the record.",
+            f"After redatuming, water-layer reverberations remain at {found.misfit:.0%} of the direct wave, "
+            "so the gain is uncertain and multiples remain. Check the receivers' depths, the source's "
+            "timing, the surface, and whether a gain in time or a subtraction has changed the record.",
         )
     elif given and abs(found.gain - 1) > _OTHER_GAIN:
         qc.doubt(
             "gain-differs",
-            f"The gain that leaves no ringing in the water is {found.gain:.3g} times the one given. On the "
-            "sea floor, a fit to the first arrival is too high by 1 + R. Leave the gain to be found.",
+            f"The gain that leaves no reverberation in the water is {found.gain:.3g} times the one given. On "
+            "the sea floor, a fit to the first arrival is too high by 1 + R. Leave the gain to be found.",
         )

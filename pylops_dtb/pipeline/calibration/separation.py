@@ -11,6 +11,11 @@ from ...records.outliers import offset_traces, without_offsets
 from ...records.reference import convolved
 from ..qc.report import QC
 
+_UNTOUCHED = 0.99  # Of a sample. Where a mute leaves less, its edge is near.
+_CUT_ECHOES = 0.03  # Of the echoes' energy. With more at its edge, a mute has cut into them.
+# The direct wave over a clipped sample. Clearly over 1 it was clipped itself; under a half, an echo was.
+_DIRECT_CLIPPED, _ECHO_CLIPPED = 1.02, 0.5
+
 
 @dataclass(frozen=True, eq=False)
 class EditedRecord:
@@ -52,13 +57,15 @@ class EditedRecord:
         """The clipped samples that the direct wave alone explains. No echo can be seen there."""
         return self.clipped & (model * self.data >= self.data**2)
 
-    def heard(self, period: float) -> Array:
+    def unmuted(self, period: float) -> Array:
         """A guess at the mute: zero on runs of zeros, and rising to 1 over half a period."""
         if self.direct != "muted":
             return np.ones(1)
         width = 2 * int(period / 4) + 1
         widened = maximum_filter1d(muted_samples(self.data) & self.live[..., None], width, axis=-1)
         return 1 - uniform_filter1d(widened.astype(float), width, axis=-1)
+
+    heard = unmuted
 
     def seen(self, model: Array) -> Array:
         """The samples through which a change in the data reaches the scattered record."""
@@ -67,7 +74,7 @@ class EditedRecord:
     def scattered(self, model: Array, period: float, taps: Array) -> Array:
         """The record less what it holds of the direct wave `model`, through the user's filter."""
         model = without_offsets(np.broadcast_to(model, self.data.shape), self.offset)  # As the data have.
-        rest = self.data if self.direct == "subtracted" else self.data - model * self.heard(period)
+        rest = self.data if self.direct == "subtracted" else self.data - model * self.unmuted(period)
         return convolved(rest * self.seen(model), taps)
 
     def describe(self, model: Array, period: float, qc: QC) -> None:
@@ -75,19 +82,20 @@ class EditedRecord:
         if self.offset.any():
             qc.note(f"A constant offset was taken out of {self.offset.sum()} traces.")
         if self.direct == "muted":
-            edge, rest = self.heard(2 * period) < 0.99, self.data - model * self.heard(period)
-            if (share := float(((edge * rest) ** 2).sum() / (rest**2).sum())) > 0.03:
+            edge, rest = self.unmuted(2 * period) < _UNTOUCHED, self.data - model * self.unmuted(period)
+            if (share := float(((edge * rest) ** 2).sum() / (rest**2).sum())) > _CUT_ECHOES:
                 qc.doubt(
                     "mute-cuts-echoes",
                     f"The mute cuts into the echoes: {share:.0%} of their energy lies at its edge. What it "
                     "hides cannot predict its multiples. Give the record unmuted, or leave out the far "
                     "offsets.",
                 )
-        if self.direct == "present" and (self.clipped & (model * self.data > 1.02 * self.data**2)).any():
+        exceeded = self.clipped & (model * self.data > _DIRECT_CLIPPED * self.data**2)
+        if self.direct == "present" and exceeded.any():
             qc.note(
                 f"The direct wave is clipped; the reference stands in for {self.hidden(model).sum()} samples."
             )
-        echoes = self.clipped & (model * self.data < 0.5 * self.data**2)
+        echoes = self.clipped & (model * self.data < _ECHO_CLIPPED * self.data**2)
         if (count := (echoes[..., 2:] & echoes[..., 1:-1] & echoes[..., :-2]).any(axis=-1).sum()) > 0:
             qc.doubt(
                 "clipped",

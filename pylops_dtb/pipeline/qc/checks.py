@@ -11,8 +11,13 @@ from ..solver.stations import StationMatrix
 from .outcome import judged
 from .report import QC, seconds
 
-_DROWNED = 0.4  # Noise of this share of the echoes draws a warning.
-_ALIASED_SHARE = 0.05
+_DROWNED = 0.4  # Noise over echoes, in RMS. A predicted multiple takes on the noise of two traces.
+_NO_ECHOES = 1e-4  # Of the direct wave's peak. A weaker scattered record is the reference's own error.
+_FEWEST_PERIODS = 4  # Of the wavelet. A shorter record cannot hold an echo and its multiple apart.
+_ALIASED_SHARE = 0.05  # Of the echoes' energy. With less at aliased frequencies, few multiples remain.
+# All patterns radiate once the weakest has these shares of the median one's strength and of the strongest's.
+_OF_MEDIAN, _OF_STRONGEST = 0.1, 0.02
+_IN_BAND = 1e-2  # Of the greatest strength. At weaker frequencies the patterns' ratios are mere leakage.
 
 
 def check_solution(solution: Solution, qc: QC) -> Solution:
@@ -50,7 +55,7 @@ def _check_length(prepared: PreparedReference, qc: QC) -> None:
     times, period = prepared.step_times(*prepared.sampling(Settings())), prepared.reference.period
     setup = prepared.setup
     span, end = times[-1] - times[0], setup.t0 + prepared.reference.direct.shape[-1] * setup.dt
-    if span < 4 * period * setup.dt or end - times[-1] >= span / 2:
+    if span < _FEWEST_PERIODS * period * setup.dt or end - times[-1] >= span / 2:
         qc.doubt(
             "short-record",
             f"The record is too short for its wavelet: multiples are taken out only up to "
@@ -60,8 +65,8 @@ def _check_length(prepared: PreparedReference, qc: QC) -> None:
 
 
 def _check_noise(matrix: StationMatrix, noise: Array, qc: QC) -> None:
-    audible = abs(matrix.records).max(axis=(1, 2, 3)) > 1e-4 * abs(matrix.reference.reference.direct).max()
-    if not (drowned := audible & (noise >= _DROWNED)).any():
+    peaks, direct = abs(matrix.records).max(axis=(1, 2, 3)), matrix.reference.reference.direct
+    if not (drowned := (peaks > _NO_ECHOES * abs(direct).max()) & (noise >= _DROWNED)).any():
         return
     text = f"The noise is {noise.max():.0%} of the echoes, too much for the multiples to be predicted well."
     if matrix.reference.setup.direct != "present":
@@ -77,8 +82,9 @@ def _check_aliasing(prepared: PreparedReference, scattered: Array, qc: QC) -> No
     """
     modes, setup = prepared.modes, prepared.setup
     power, strengths = modes.power(scattered), modes.strengths
-    aliased = strengths[:, 0] > np.maximum(0.1 * np.median(strengths, axis=1), 0.02 * strengths[:, -1])
-    aliased &= strengths[:, -1] > 1e-2 * strengths.max()
+    weakest, median, strongest = strengths[:, 0], np.median(strengths, axis=1), strengths[:, -1]
+    aliased = weakest > np.maximum(_OF_MEDIAN * median, _OF_STRONGEST * strongest)
+    aliased &= strongest > _IN_BAND * strengths.max()
     if not power[aliased].sum() > _ALIASED_SHARE * power.sum():
         return
     limit = modes.frequencies[aliased][0]

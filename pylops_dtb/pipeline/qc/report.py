@@ -163,16 +163,16 @@ def with_repairs(report: Report) -> Report:
 
 def seconds(time: float) -> str:
     """A time in the unit that suits it."""
-    scale, unit = next((s, u) for s, u in ((1, "s"), (1e3, "ms"), (1e6, "µs"), (1e9, "ns")) if _fits(time, s))
-    return f"{time * scale:.3g} {unit}"
-
-
-def _fits(time: float, scale: float) -> bool:
-    return time == 0 or abs(time) * scale >= 0.1 or scale == 1e9
+    for scale, unit in ((1, "s"), (1e3, "ms"), (1e6, "µs")):
+        if time == 0 or abs(time) * scale >= 0.1:
+            return f"{time * scale:.3g} {unit}"
+    return f"{time * 1e9:.3g} ns"
 
 
 def runs(chosen: Array, most: int = 6) -> str:
     """The indices at which `chosen` holds, such as ``"0–3, 7"``."""
     edges = np.flatnonzero(np.diff(np.r_[False, np.ravel(chosen), False])).reshape(-1, 2)
     parts = [f"{a}" if b == a + 1 else f"{a}–{b - 1}" for a, b in edges[:most]]
-    return ", ".join(parts) + ", …" * (len(edges) > most) or "none"
+    if len(edges) > most:
+        parts.append("…")
+    return ", ".join(parts) or "none"

@@ -1,7 +1,6 @@
 """The reference of a long line, a stretch at a time: cut from the user's record, or modelled."""
 
 from collections import OrderedDict
-from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -16,6 +15,7 @@ from ..lock import CacheLock
 from ..setup import Setup
 from .modelled import modelled_reference
 
+# The misfit of a reference's last offsets, as predicted, under which further ones are too.
 _PREDICTABLE = 0.05
 _SAME = 1e-5  # References that differ by less, as two runs of one solver do, share a ROM.
 _GROUP = 8  # Shots modelled in one call. It is fixed, so a shot is the same whichever stretch asks for it.
@@ -56,7 +56,7 @@ class RecordedReference:
 
 
 class ModelledReference:
-    """A reference that is modelled when a stretch asks for it, in the part of the model that it hears."""
+    """A reference that is modelled when a stretch asks for it, in the part of the model within its reach."""
 
     def __init__(self, background: Model, survey: Survey, stations: Stations, setup: Setup) -> None:
         from ...modelling.checks import check_experiment
@@ -64,7 +64,7 @@ class ModelledReference:
         check_experiment(background, survey)
         assert stations.positions is not None
         self.inputs: Any = background
-        self.setup, self.nt = replace(setup, lead=max(int(np.ceil(-setup.delay - 1e-6)), 0)), survey.nt
+        self.setup, self.nt = setup.from_wavelet_start(), survey.nt
         self.step = samples_in_step(survey.wav)
         self._background, self._survey, self._positions = background, survey, stations.positions
         self._stations = stations
@@ -101,7 +101,7 @@ class ModelledReference:
         return True
 
     def _group(self, first: int, size: int) -> Array:
-        """The shots from station `first` on, heard by all that share a stretch of `size` with any of them."""
+        """The shots from station `first` on, at all that share a stretch of `size` with any of them."""
         with self._lock:
             lock, found = self._groups.setdefault((first, size), (CacheLock(), []))
             self._groups.move_to_end((first, size))
@@ -110,8 +110,8 @@ class ModelledReference:
         with lock:
             if not found:
                 stop = first + (1 if self._uniform else _GROUP)
-                heard = self._positions[:, max(first - size + 1, 0) : stop + size - 1]
-                found.append(self._modelled(self._positions[:, first:stop], heard))
+                receivers = self._positions[:, max(first - size + 1, 0) : stop + size - 1]
+                found.append(self._modelled(self._positions[:, first:stop], receivers))
             return found[0]
 
     def _modelled(self, sources: Array, receivers: Array) -> Array:
@@ -126,7 +126,7 @@ class ModelledReference:
             t0=whole.t0,
             wavcenter=whole.wavcenter,
         )
-        return modelled_reference(_within_hearing(self._background, survey), survey, self.setup)[0]
+        return modelled_reference(_within_reach(self._background, survey), survey, self.setup)[0]
 
 
 def alike(one: Array, other: Array) -> bool:
@@ -142,7 +142,7 @@ def _same_everywhere(model: Model, positions: Array) -> bool:
     return bool(even and all((field == field[column]).all() for field in (model.velocity, model.impedance)))
 
 
-def _within_hearing(model: Model, survey: Survey) -> Model:
+def _within_reach(model: Model, survey: Survey) -> Model:
     """The model less its sides, as far as no wave can go there from a source and return to a receiver."""
     path = model.velocity.max() * (survey.times[-1] + survey.wavcenter * survey.dt)
     window, origin = [], list(model.origin)

@@ -1,9 +1,5 @@
 """A modelled reference."""
 
-from dataclasses import replace
-
-import numpy as np
-
 from ...core import Model, Survey
 from ...core.checks import Array
 from ..setup import Setup
@@ -17,15 +13,15 @@ def modelled_reference(background: Model, survey: Survey, setup: Setup) -> tuple
     """
     from ...modelling import simulate
 
-    lead = max(int(np.ceil(-setup.delay - 1e-6)), 0)
+    setup = setup.from_wavelet_start()
     whole = Survey(
         survey.sensors,
         survey.dt,
-        survey.nt + lead,
+        survey.nt + setup.lead,
         survey.wav,
         survey.surface,
         receivers=survey.receivers,
-        t0=survey.t0 - lead * survey.dt,
+        t0=survey.t0 - setup.lead * survey.dt,
         wavcenter=survey.wavcenter,
     )
-    return simulate(background, whole), replace(setup, lead=lead)
+    return simulate(background, whole), setup

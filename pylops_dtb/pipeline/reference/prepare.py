@@ -19,7 +19,10 @@ from ..settings import Settings
 from ..setup import Setup
 from ..solver.reference_rom import ReferenceROM
 
-_LEAST_COUNT = 8
+_LEAST_COUNT = 8  # Even samples. Two make a layer, and four layers barely hold an echo and its multiple.
+_NOT_RECIPROCAL = 0.2  # Of the reference's norm. A solver's error is far less, and a wrong order's far more.
+_CUT_WAVELET = 0.02  # Of the wavelet's peak. No more of it may come before the reference starts.
+_LOUDER = 1.3  # Times a source's own trace. Coupling and near fields may differ by less.
 
 
 class PreparedReference:
@@ -100,22 +103,22 @@ def checked_reference(reference: Array, setup: Setup) -> tuple[Reference, Array]
     records /= factors
     both = (live & live.T)[..., None]
     asymmetry = np.linalg.norm(both * (records - swapped(records))) / np.linalg.norm(records)
-    if asymmetry > 0.2:
+    if asymmetry > _NOT_RECIPROCAL:
         raise InputError(
             f"The reference changes by {asymmetry:.0%} when sources and receivers are swapped, so they are "
             "not the same sensors in the same order. Records are shaped (ns, nr, nt), with time last."
         )
     records = reciprocal(records, live)
-    if _heard_elsewhere(records).mean() > 0.5:
+    if _nearer_elsewhere(records).mean() > 0.5:
         raise InputError(
-            "In the reference, most sources are heard sooner and louder at another receiver than at their "
-            "own. The receivers must be in the order of the sources."
+            "In the reference, most direct waves arrive sooner and stronger at another receiver than at the "
+            "source's own. The receivers must be in the order of the sources."
         )
     if setup.wav is None:
         return Reference(records, estimated_wavelet(records, setup.surface), 0.0, setup.lead), factors
     delay = setup.delay + setup.lead
     missed = setup.wav[: max(int(np.ceil(-delay - 1e-6)), 0)]
-    if abs(missed).max(initial=0) > 0.02 * abs(setup.wav).max():
+    if abs(missed).max(initial=0) > _CUT_WAVELET * abs(setup.wav).max():
         raise InputError(
             f"The reference starts {seconds(-delay * setup.dt)} after its wavelet does, and the transform "
             "needs the whole direct wave. Check t0 and wavcenter, or let DataToBorn.from_model model the "
@@ -124,7 +127,7 @@ def checked_reference(reference: Array, setup: Setup) -> tuple[Reference, Array]
     return Reference(records, setup.wav, delay, setup.lead), factors
 
 
-def _heard_elsewhere(records: Array) -> Array:
+def _nearer_elsewhere(records: Array) -> Array:
     """For each source, whether some other trace peaks both sooner and far higher than its own."""
     times, peaks = abs(records).argmax(axis=-1), abs(records).max(axis=-1)
-    return ((times < times.diagonal()[:, None]) & (peaks > 1.3 * peaks.diagonal()[:, None])).any(axis=1)
+    return ((times < times.diagonal()[:, None]) & (peaks > _LOUDER * peaks.diagonal()[:, None])).any(axis=1)

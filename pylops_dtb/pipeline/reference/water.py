@@ -21,6 +21,8 @@ from .line import ModelledReference
 from .modelled import modelled_reference
 
 _NOT_WATER = 0.1  # A reference that uniform water misses by this share holds something else.
+_NEAR_FIELD = 0.1  # Of the median distance. Nearer traces have too short a travel time to tell the velocity.
+_NOT_ARRIVED = 1e-4  # Of the strongest trace. A weaker one ends before its direct wave.
 
 
 class OpenWater:
@@ -31,15 +33,14 @@ class OpenWater:
     def __init__(self, velocity: float, setup: Setup, nt: int) -> None:
         assert setup.sensors is not None and setup.receivers is not None and setup.wav is not None
         self.velocity, self.nt, self.wav = velocity, nt, setup.wav
-        self.setup = replace(setup, lead=max(int(np.ceil(-setup.delay - 1e-6)), 0))
+        self.setup = setup.from_wavelet_start()
         self.sources, self.receivers = _pairs(setup)
         self.spread: Spread = find_spread(
             setup.sensors, setup.receivers, velocity, setup.wav, setup.dt, setup.surface
         )
         # The samples by which the stations' record outlasts that of the receivers below them.
-        self.rise = self.spread.depths.redatumed * max(
-            int((self.receivers[1].max() - self.spread.depths.stations) / self.sample), 0
-        )
+        rise = int((self.receivers[1].max() - self.spread.depths.stations) / self.sample)
+        self.rise = max(rise, 0) if self.spread.depths.redatumed else 0
         self.inputs: Any = velocity
 
     @property
@@ -107,7 +108,7 @@ class ModelledWater(OpenWater):
         if self.spread.depths.redatumed:
             raise InputError(
                 f"The receivers lie from {self.receivers[1].min():g} to {self.receivers[1].max():g} m deep, "
-                "and can be lifted to the sources only through uniform water. Give a background of one "
+                "and can be redatumed to the sources only through uniform water. Give a background of one "
                 "velocity and one impedance: the water's mean."
             )
         self.inputs = self._model = background
@@ -193,8 +194,8 @@ def _fitted_water(reference: Array, setup: Setup, point: bool) -> tuple[float, f
     traces, distances = np.asarray(reference[picks], float), np.hypot(*(receivers - sources))
     traces[~np.isfinite(traces).all(axis=-1)] = 0
     times = arrival_times(traces) - centre(setup.wav) - setup.delay
-    usable = traces.any(axis=-1) & (distances > 0.1 * np.median(distances)) & (times > 0)
-    usable &= abs(traces).max(axis=-1) > 1e-4 * abs(traces).max()
+    usable = traces.any(axis=-1) & (distances > _NEAR_FIELD * np.median(distances)) & (times > 0)
+    usable &= abs(traces).max(axis=-1) > _NOT_ARRIVED * abs(traces).max()
     if usable.sum() < 2:
         return 1.0, np.nan, 1.0
     sources, receivers, traces = sources[:, usable], receivers[:, usable], traces[usable]

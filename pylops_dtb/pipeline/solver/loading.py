@@ -9,10 +9,11 @@ from ...core.checks import Array
 from ...core.errors import InputError
 from ...records.measures import clutter
 
+# Loadings, in the order in which they are tried: by decades, and by half decades where they begin to cost.
 LADDER = (1e-5, 1e-4, 1e-3, 1e-2, 3e-2, 0.1, 0.3, 1.0, 3.0)
 WORTH_DB = 0.1  # The least drop in clutter for which a heavier loading or a shorter record is taken.
 CLEAR = 0.995  # A reflection coefficient. Nearer to 1, artanh magnifies every error over a hundredfold.
-_STRONGER, _BETWEEN = (1e-2, 0.1), 3e-2
+_STRONGER, _BETWEEN = (1e-2, 0.1), 3e-2  # The rungs that `strengthen` tries.
 
 
 @dataclass(frozen=True)

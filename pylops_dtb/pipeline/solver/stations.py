@@ -26,7 +26,7 @@ class StationMatrix(Matrix):
     tail : numpy.ndarray or float
         With the gain g unknown, the scattered records are `records` / g + `tail`: a mute leaves the tail of
         the direct wave in the record.
-    heard : numpy.ndarray
+    unmuted : numpy.ndarray
         One on each sample, or less under a mute.
     filled : bool
         Whether most traces were interpolated, so that the records are never quite passive.
@@ -35,7 +35,7 @@ class StationMatrix(Matrix):
     reference: PreparedReference
     radiation: Radiation | None
     tail: Array | float = 0.0
-    heard: Array = field(default_factory=lambda: np.ones(1))
+    unmuted: Array = field(default_factory=lambda: np.ones(1))
     filled: bool = False
 
     @classmethod

@@ -13,10 +13,10 @@ from ...core.jobs import checkpoint
 from ..taper import ramp
 from .water import Water, ghost_ratio
 
-_DAMPING = 3.0  # Nepers over the record.
-_LOSS = 1e-3  # Keeps two receivers at one place from making the system singular.
+_DAMPING = 3.0  # Nepers over the record. More fills the notches better, but magnifies errors at its end.
+_LOSS = 1e-3  # Of a source's own field. It keeps two receivers at one place from making the system singular.
 _GRAZING, _STEEP = 0.2, 0.5  # Cosines of the angles between which plane waves are faded in on the way down.
-_KNOTS = 24
+_KNOTS = 24  # Distances at which the Bessel function is computed.
 
 
 def redatumed(

@@ -10,6 +10,8 @@ from ...core.checks import MIRROR, Array
 from ...core.wavelet import band
 from ..reference import Reference
 
+_BAND_EDGE = 1e-8  # Of the wavelet's peak amplitude. Higher frequencies are lost in a float32 record.
+
 
 @dataclass(frozen=True)
 class Water:
@@ -61,13 +63,13 @@ def direct_wave(
     distances, which = np.unique(paths.round(6), return_inverse=True)
     size = next_fast_len(int(3 * max(nt, len(wav) + abs(delay)) + min(distances[-1], nt)), real=True)
     spectrum = rfft(wav, size)
-    spectrum = spectrum[: np.flatnonzero(abs(spectrum) > 1e-8 * abs(spectrum).max())[-1] + 1]
+    spectrum = spectrum[: np.flatnonzero(abs(spectrum) > _BAND_EDGE * abs(spectrum).max())[-1] + 1]
     # At zero frequency, this is where the logarithm takes its mean over the first bin.
     omega = 2 * np.pi * np.maximum(np.arange(len(spectrum)), 1 / (2 * np.pi)) / size
     spectrum = spectrum * np.exp(-1j * omega * delay * (np.arange(len(omega)) > 0))
     waves = np.zeros((len(distances), nt))
-    heard = np.flatnonzero(distances + delay < nt + len(wav))
-    for some in np.array_split(heard, len(heard) // 512 + 1):
+    arriving = np.flatnonzero(distances + delay < nt + len(wav))
+    for some in np.array_split(arriving, len(arriving) // 512 + 1):
         r = distances[some, None]
         # Only the part that does not radiate is singular at the source, and only it is capped.
         capped = np.maximum(r, 0.02 / band(wav, 1.0, 0.5)[1])

@@ -10,15 +10,19 @@ from ..reciprocity import swapped
 from ..reference import Reference
 
 NEGLIGIBLE = 2e-3  # Of the record's RMS. Filtering less noise than this does more harm than good.
-_SEGMENT = 64
-_ONSET = 8  # A rise in power that noise seldom makes.
+_SEGMENT = 64  # Samples in one segment of a spectral estimate, unless four periods take more.
+_ONSET = 8  # A ratio of powers: the rise at the first echo, which noise seldom makes.
+# Of the power before the first echo. Noise has that much at once, and an echo's flank has not.
+_STEADY = 1e-2
+_FIRST_BREAK = 1e-4  # Of a direct wave's peak: where it begins, well under any noise worth filtering.
+_HEAD_START = 0.8  # Of the time to the first break. The rest is left for head waves, which outrun it.
 
 
 def noise_spectrum(scattered: Array, live: Array, silent: Array, period: float) -> Array:
     """The amplitude spectrum of the noise, from zero to Nyquist, scaled so that its RMS is that of a sample.
 
-    What differs between a trace and its twin is noise. A record without independent twins shows its noise in
-    the `silent` samples at the start of each trace, whose number is given.
+    What differs between reciprocal traces is noise. A record without independent reciprocal traces shows its
+    noise in the `silent` samples at the start of each trace, whose number is given.
     """
     segment = _segment(period)
     pairs = np.triu(live & live.T, 1)
@@ -48,7 +52,7 @@ def trace_noise(scattered: Array, reference: Reference) -> Array:
     onset = (after > _ONSET * before) & (counts[:-width] >= 2 * width)
     length = onset.argmax(axis=-1) + 1
     level = before[np.arange(len(before)), length - 1]
-    noisy = onset.any(axis=-1) & (before[:, head - 1] > 1e-2 * level)
+    noisy = onset.any(axis=-1) & (before[:, head - 1] > _STEADY * level)
     noisy &= level > NEGLIGIBLE**2 * energy[:, -1] / nt
     if noisy.any():
         spectra[noisy] = _smooth_spectra(scattered[noisy], length[noisy, None], 2 * width, _segment(period))
@@ -87,8 +91,8 @@ def _segment(period: float) -> int:
 
 def silent_samples(direct: Array) -> Array:
     """For each trace, the number of samples before its direct wave. No echo is faster by much."""
-    loud = abs(direct) >= 1e-4 * abs(direct).max(axis=-1, keepdims=True)
-    return (0.8 * loud.argmax(axis=-1)).astype(int)
+    loud = abs(direct) >= _FIRST_BREAK * abs(direct).max(axis=-1, keepdims=True)
+    return (_HEAD_START * loud.argmax(axis=-1)).astype(int)
 
 
 def _spectrum(traces: Array, segment: int) -> Array:

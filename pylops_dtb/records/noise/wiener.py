@@ -20,6 +20,8 @@ from .estimate import resampled
 
 SpectralMap = Callable[[Array], Array]
 
+_BAND_EDGE = 1e-4  # Of the wavelet's peak amplitude. 80 dB down there is nothing but noise to keep.
+
 
 class RadiatingModes:
     """The array's radiating modes at each frequency of the band, for a reciprocal background."""
@@ -29,8 +31,8 @@ class RadiatingModes:
         self._nt, self._size = length - reference.lead, next_fast_len(3 * length // 2, real=True)
         self._period = reference.period
         wavelet = reference.spectrum(self._size)
-        self._band = np.flatnonzero(abs(wavelet) > 1e-4 * abs(wavelet).max())
-        if len(reference.records) == 1:  # In 1-D the wavelet is integrated, which lifts the low end.
+        self._band = np.flatnonzero(abs(wavelet) > _BAND_EDGE * abs(wavelet).max())
+        if len(reference.records) == 1:  # In 1-D the wavelet is integrated, which boosts the low end.
             self._band = np.arange(self._band[-1] + 1)
         self.frequencies = self._band / self._size
         # Without the taper, direct waves that run off the record would leak into every mode.
@@ -98,7 +100,7 @@ class RadiatingModes:
         expected, power = self._expected, self._noise_power(noise) + 1e-300
         if expected.shape[1] == 1:
             return self._filtered(records, partial(np.multiply, expected / (expected + power)), adjoint)
-        weights = expected / (expected + power / 2)  # The mean of twins has half the noise.
+        weights = expected / (expected + power / 2)  # A reciprocal pair's mean has half the noise.
         return self._filtered(records, partial(self._weighted, weights=weights), adjoint)
 
     def interpolated(

@@ -10,7 +10,8 @@ from ..gains import fit_weights, misfit, overall_gain
 from ..reference import Reference, convolved
 from .zero_phase import nyquist_step
 
-_MOST_TRACES = 160
+_MOST_TRACES = 160  # It bounds the cost. One factor and a short filter need far fewer.
+_SETTLED = 1e-5  # Of the velocity. A smaller step moves an arrival after 1000 samples by under 0.01 of one.
 _MOST_CHANGE = 0.15  # Of the velocity. Past it, the reference is simply of another medium.
 UNSHAPED = np.ones(1)
 
@@ -69,7 +70,7 @@ class Matcher:
                 shaping = np.zeros(2 * lags[-1] + 1)
                 shaping[lags + lags[-1]] = solution[: len(lags)]
                 shaping *= self._norm(UNSHAPED) / self._norm(shaping)
-            if abs(step) < 1e-5 and turn > (4 if wavelet else 0):
+            if abs(step) < _SETTLED and turn > (4 if wavelet else 0):
                 break
         return found
 

@@ -16,6 +16,9 @@ from ...core.wavelet import band
 
 _EXACT = 1e-6  # A flaw below this hides under the least loading.
 _MOST_TAPS = 500  # Past this a fit takes seconds, and the matched filter is used.
+# A pulse has given up part of the band if it is under `_LOST` of its peak at over `_MOST_LOST` of the
+# frequencies at which the wavelet is over `_IN_BAND` of its own: 30 dB down where that is within 10 dB.
+_IN_BAND, _LOST, _MOST_LOST = 0.3, 0.03, 0.1
 
 
 @dataclass(frozen=True)
@@ -71,7 +74,7 @@ def _spectrum(wav: Array, delay: float, lags: Array) -> tuple[Array, Array]:
 def _flaw(pulse: Array, amplitude: Array) -> float:
     """The largest step out of the allowed set. A pulse that gave up part of the band is wholly wrong."""
     peak = pulse.imag.max()
-    if not peak > 0 or np.mean(pulse.imag[amplitude > 0.3] < 0.03 * peak) > 0.1:
+    if not peak > 0 or np.mean(pulse.imag[amplitude > _IN_BAND] < _LOST * peak) > _MOST_LOST:
         return 1.0
     return float(max(abs(pulse.real).max(), -pulse.imag.min()) / peak)
 

@@ -26,7 +26,7 @@ class Depths:
     deep : bool
         Whether the receivers lie well under the shots, and so perhaps on the sea floor.
     redatumed : bool
-        Whether they are lifted to the shots, being deep or too uneven for a mere change of ghost.
+        Whether they are redatumed to the shots, being deep or too uneven for a mere change of ghost.
     """
 
     sources: float
@@ -64,7 +64,7 @@ def find_depths(sensors: Array, x: Array, z: Array, step: float, wavelength: flo
             "outside the spread, and cannot be predicted. Give a gentler stretch of the line."
         )
     if deep or uneven:
-        _check_lift(x, z, step, sources, _UNNOTCHED[surface] * wavelength)
+        _check_redatuming(x, z, step, sources, _UNNOTCHED[surface] * wavelength)
     return Depths(sources, receivers, deep, deep or uneven)
 
 
@@ -84,11 +84,11 @@ def _check_shots(depths: Array, receivers: float, wavelength: float) -> None:
         )
 
 
-def _check_lift(x: Array, z: Array, step: float, sources: float, deepest: float) -> None:
-    """Refuse receivers that cannot be lifted to the depth of the `sources`, or not brought back from it."""
+def _check_redatuming(x: Array, z: Array, step: float, sources: float, deepest: float) -> None:
+    """Refuse receivers that cannot be redatumed to the depth of the `sources`, or back from it."""
     if sources > deepest:
         raise InputError(
-            f"The receivers lie from {z.min():g} to {z.max():g} m deep, so they must be lifted to the "
+            f"The receivers lie from {z.min():g} to {z.max():g} m deep, so they must be redatumed to the "
             f"sources, at {sources:g} m. That takes sources within {deepest:.3g} m of the surface, whose "
             "ghost has no notch in the band. Low-pass data and wavelet, or redatum first."
         )

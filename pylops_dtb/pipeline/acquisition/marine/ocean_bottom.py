@@ -1,4 +1,4 @@
-"""Receivers on the sea floor or on a slanted cable, from which each shot is lifted to the stations."""
+"""Receivers on the sea floor or on a slanted cable, from which each shot is redatumed to the stations."""
 
 from collections import defaultdict
 from dataclasses import dataclass
@@ -13,7 +13,10 @@ from ...qc.report import QC
 from ...reference.water import OpenWater
 from .geometry import MARGIN
 
-_WIDE_HOLE = 1.2  # Wavelengths.
+_WIDE_HOLE = 1.2  # Wavelengths. A hole of more than about one hides whole echoes from the channels beside it.
+_MOST_SHOTS = 0.75  # The quantile of the shots' widest holes that is judged, so that a few bad shots pass.
+# Channel spacings. A channel stands for the cable half-way to the next, and a little more.
+_OWN_STRETCH = 0.6
 
 
 @dataclass(frozen=True, eq=False)
@@ -31,7 +34,7 @@ class Cable:
     Attributes
     ----------
     rows, places, depths : numpy.ndarray
-        For each channel, which of the `shots` it hears, its place in stations and its depth in m.
+        For each channel, which of the `shots` it records, its place in stations and its depth in m.
     """
 
     def __init__(self, sea: OpenWater, shots: Array, live: Array) -> None:
@@ -56,7 +59,7 @@ class Cable:
 
     def check_holes(self, water: Water, qc: QC) -> None:
         """Doubt a cable in which many shots have a hole that is too wide to fill."""
-        hole, most = np.quantile(self._holes, 0.75), _WIDE_HOLE * water.period / water.slowness
+        hole, most = np.quantile(self._holes, _MOST_SHOTS), _WIDE_HOLE * water.period / water.slowness
         doubt = (
             f"The live receivers leave a hole of {hole * self._sea.spread.spacing:.3g} m. The echoes that "
             f"rise through one of over {most * self._sea.spread.spacing:.3g} m can only be guessed: expect "
@@ -95,7 +98,9 @@ class Cable:
             for gather, start, source in zip(gathers, starts, self._sources[alike], strict=True):
                 rise = max(depths[abs(start + places - source).argmin()] - level, 0)
                 crossings = source + (start + stations - source) * first / (first + rise)
-                kept = abs(crossings[:, None] - start - places).min(axis=1) < 0.6 * max(self._step, 1)
+                kept = abs(crossings[:, None] - start - places).min(axis=1) < _OWN_STRETCH * max(
+                    self._step, 1
+                )
                 found.append((gather[kept], np.full(kept.sum(), source), start + stations[kept]))
         return DatumTraces(*map(np.concatenate, zip(*found, strict=True)))
 

@@ -34,7 +34,7 @@ class Regularisation:
         self._count = int(tile.stop - tile.start) + 1
         self.water = Water.of(gathers.direct, sea.spread.spacing / self._sample)
 
-    def heard(self, qc: QC) -> DatumTraces:
+    def at_datum(self, qc: QC) -> DatumTraces:
         """The echoes in and near the tile as line sources would give them, placed from the tile's start."""
         traces = np.nonzero(near(self._sea.spread.receivers[self._shots], self._tile) & self.gathers.live)
         echoes = self._from_line_sources(self.gathers.echoes[traces])
@@ -42,13 +42,13 @@ class Regularisation:
             echoes = depth_corrected(echoes, own, usual, self._sea.setup.surface)
         return DatumTraces(echoes, *self._places(traces))
 
-    def to_stations(self, heard: DatumTraces, gap: int) -> Array:
+    def to_stations(self, recorded: DatumTraces, gap: int) -> Array:
         """The reciprocal record ``(m, m, nt)`` that these traces imply."""
         stations = np.arange(self._count)
-        record = fill(heard.traces, heard.sources, heard.receivers, self._count, gap, self.water)
+        record = fill(recorded.traces, recorded.sources, recorded.receivers, self._count, gap, self.water)
         record = self._moved(record, down=True)
         # A reciprocal record stands for sensors at two depths only on the side that was recorded.
-        ahead = np.mean(heard.receivers > heard.sources)
+        ahead = np.mean(recorded.receivers > recorded.sources)
         record *= 0.5 + (ahead - 0.5) * np.sign(stations - stations[:, None])[..., None]
         return record + record.swapaxes(0, 1)
 
@@ -87,7 +87,7 @@ class Regularisation:
 class Redatuming(Regularisation):
     """The same for receivers that lie deep or at many depths. They go up to the shots, a gather at a time."""
 
-    def heard(self, qc: QC) -> DatumTraces:
+    def at_datum(self, qc: QC) -> DatumTraces:
         sea, tile, water = self._sea, self._tile, self.water
         cable = Cable(sea, self._shots, self.gathers.live)
         cable.check_holes(water, qc)

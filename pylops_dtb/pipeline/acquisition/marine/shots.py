@@ -7,11 +7,13 @@ import numpy as np
 
 from ....core.checks import Array
 from ....core.errors import InputError
+from ....core.wavelet import middle_period
 from ....records.gains import odd_gains
 from ....records.marine.water import since_direct
 from ....records.outliers import unlike_next_shots
 from ....records.reference import Reference, convolved
 from ....records.signature.from_direct_wave import UNSHAPED
+from ....records.signature.zero_phase import support
 from ...calibration.direct_wave import (
     adapted,
     doubt_remnant,
@@ -26,7 +28,9 @@ from ...reference.water import OpenWater
 from ...settings import Settings
 
 _NEAR_FIELD = 0.1  # Wavelengths from the source, within which no two solvers agree.
-_TANGLED = 0.12
+_SHALLOW_ECHOES = 0.12  # Of the direct wave. Echoes that come with it make the gain wrong by about as much.
+_ONSET = 0.4  # Periods before the direct wave's peak, up to which only its own flank has arrived.
+_NEAR_CHANNELS = 0.25  # The share of the channels on which the direct wave leads the floor's echo by most.
 
 
 @dataclass(frozen=True, eq=False)
@@ -41,7 +45,7 @@ class SeparatedShots:
         The direct wave that fits them, after the user's filter.
     repaired : numpy.ndarray
         As in `Report`.
-    heard : numpy.ndarray
+    unmuted : numpy.ndarray
         One on each sample, or less under a mute.
     point : bool
         Whether they spread as from a point.
@@ -53,7 +57,7 @@ class SeparatedShots:
     direct: Reference
     live: Array
     repaired: Array
-    heard: Array
+    unmuted: Array
     point: bool
     settings: Settings
 
@@ -68,46 +72,44 @@ def split(
         raise InputError("Every trace is empty or holds NaN. Leave these shots out.")
     if isinstance(settings.gain, np.ndarray):
         settings = replace(settings, gain=gain_on_traces(settings.gain, data.shape)[shots, :, 0])
-    near_field = _NEAR_FIELD * Reference(gathers, sea.wav).period
+    near_field, deep = _NEAR_FIELD * middle_period(sea.wav), sea.spread.depths.deep
     close, point = sea.distances(shots) < near_field, setup.spreading == "point"
     known, fits_gain = record.known & ~close, settings.gain is None and setup.direct == "present"
     if setup.direct == "present":
         smooth = UNSHAPED if record.clipped.any() else taps
-        read = sea_floor_fit if sea.spread.depths.deep else _best_fit
+        read = sea_floor_fit if deep else _best_fit
         measured = convolved(gathers, smooth)
         fit = read(measured, known, shots, sea, smooth, settings)
         _describe(fit, setup.spreading, qc)
         point, direct, settings = fit.point, fit.direct, fit.settings
     else:
         direct = sea.recorded(shots, point)
-        if sea.spread.depths.deep:
+        if deep:
             check_echoes(gathers, known, direct, shots, sea, qc)
         else:
             refuse_direct_wave(gathers, known, direct, setup.direct, apart=known)
     direct = adapted(direct, settings)
     gain = np.ones(1) if settings.gain is None else gain_on_traces(settings.gain, gathers.shape)
-    model = gain * direct.direct * (settings.gain is not None)
+    model = np.zeros(direct.direct.shape) if settings.gain is None else gain * direct.direct
     echoes = record.scattered(model, direct.period, taps) / gain
-    loud = np.flatnonzero(abs(direct.placed) > 1e-3 * abs(direct.wav).max())[-1] - direct.lead
+    loud = support(direct.placed)[1] - direct.lead
     echoes *= ~close | (np.arange(gathers.shape[-1]) > loud + near_field)
-    if (
-        not sea.spread.depths.deep
-    ):  # Between the shots over a spread, the echoes of the floor change too fast.
+    if not deep:  # Between the shots over a spread, the echoes of the floor change too fast.
         record = record.without(unlike_next_shots(echoes, record.live & ~close[..., 0]))
         echoes *= record.live[..., None]
     record.describe(model, direct.period, qc)
-    if sea.spread.depths.deep and record.clipped.any():
+    if deep and record.clipped.any():
         qc.doubt(
             "clipped",
             f"{record.clipped.any(axis=-1).sum()} traces are clipped. On the sea floor the first echo "
             "arrives with the direct wave, and is lost with it, so multiples remain. Record with less gain.",
         )
-    if setup.direct == "present" and not sea.spread.depths.deep:
+    if setup.direct == "present" and not deep:
         doubt_remnant(measured, convolved(model, smooth), known, direct.period, qc, apart=known)
-    if fits_gain and not sea.spread.depths.deep:
+    if fits_gain and not deep:
         _check_depth(echoes, direct, known, sea.distances(shots), qc)
-    repaired, heard = record.set_aside | odd_gains(gain[..., 0]), record.heard(direct.period)
-    return SeparatedShots(echoes, direct.filtered(taps), record.live, repaired, heard, point, settings)
+    repaired, unmuted = record.set_aside | odd_gains(gain[..., 0]), record.unmuted(direct.period)
+    return SeparatedShots(echoes, direct.filtered(taps), record.live, repaired, unmuted, point, settings)
 
 
 def _best_fit(
@@ -163,12 +165,11 @@ def _check_depth(echoes: Array, direct: Reference, known: Array, distances: Arra
         f"Next to the source, echoes of {share:.0%} of the direct wave arrive along with it, from within "
         "half a wavelength. The gain may be too high by 1 + R: give it as Settings(gain=...)."
     )
-    if share > _TANGLED:
+    if share > _SHALLOW_ECHOES:
         qc.doubt("shallow-echoes", doubt)
 
 
 def _front(direct: Reference, distances: Array) -> Array:
     """The onset of the direct wave on the near channels. In shallow water echoes cover all the rest."""
-    return (since_direct(direct, distances) < -0.4 * direct.period) & (
-        distances <= np.quantile(distances, 0.25)
-    )
+    near = distances <= np.quantile(distances, _NEAR_CHANNELS)
+    return near & (since_direct(direct, distances) < -_ONSET * direct.period)

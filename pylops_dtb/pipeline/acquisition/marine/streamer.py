@@ -34,7 +34,8 @@ from .ocean_bottom import DatumTraces
 from .regularisation import Redatuming, Regularisation, Traces, near
 from .shots import split
 
-_SPARSE = 5.0  # Half wavelengths from shot to shot.
+_SPARSE = 5.0  # Half wavelengths from shot to shot. Past it, waves at over 12° (sine 1/5) are aliased.
+_MOSTLY_SHOT = 0.8  # The share of a tile that lies between the end shots, under which its record is a guess.
 
 
 @dataclass(eq=False)
@@ -92,8 +93,8 @@ class Streamer(SubArrays[_Stretch]):
 
     def to_matrix(self, scattered: _Stretch, qc: QC) -> Matrix:
         regularisation, settings = scattered.regularisation, scattered.regularisation.gathers.settings
-        heard = regularisation.heard(qc)
-        scattered.record = regularisation.to_stations(heard, self._gap(heard, regularisation.water, qc))
+        recorded = regularisation.at_datum(qc)
+        scattered.record = regularisation.to_stations(recorded, self._gap(recorded, regularisation.water, qc))
         scattered.own_doubts = len(qc.doubts)
         scattered.array = array = self._array(int(scattered.tile.start), len(scattered.record), settings)
         gain = None if settings.gain is None else 1.0
@@ -132,16 +133,18 @@ class Streamer(SubArrays[_Stretch]):
     def _is_mostly_guessed(self, tile: Tile) -> bool:
         """Past the end shots the record is a guess, and the solver's doubts about it say nothing."""
         first, last, size = self._spread.sources.min(), self._spread.sources.max(), tile.stop - tile.start
-        return bool(min(tile.stop, last) - max(tile.start, first) < 0.8 * min(size, last - first))
+        return bool(min(tile.stop, last) - max(tile.start, first) < _MOSTLY_SHOT * min(size, last - first))
 
-    def _gap(self, heard: DatumTraces, water: Water, qc: QC) -> int:
+    def _gap(self, recorded: DatumTraces, water: Water, qc: QC) -> int:
         """The offset, in stations, from which most shots are recorded."""
-        if not len(heard.traces):
+        if not len(recorded.traces):
             raise InputError("Every trace is empty or holds NaN. Leave these shots out.")
-        offsets, spacing = abs(heard.receivers - heard.sources), self._spread.spacing
-        nearest = np.quantile([offsets[heard.sources == s].min() for s in np.unique(heard.sources)], 0.25)
+        offsets, spacing = abs(recorded.receivers - recorded.sources), self._spread.spacing
+        nearest = np.quantile(
+            [offsets[recorded.sources == s].min() for s in np.unique(recorded.sources)], 0.25
+        )
         gap = int(np.ceil(nearest - 0.4))
-        path = first_echo(heard.traces, offsets, water) / water.slowness
+        path = first_echo(recorded.traces, offsets, water) / water.slowness
         describe_gap(nearest, path, spacing, qc)
         if self._spread.coarse > _SPARSE:
             qc.doubt(
@@ -177,10 +180,10 @@ class Streamer(SubArrays[_Stretch]):
         midpoints = (spread.sources[tile.shots] + spread.receivers[tile.shots, tile.channels]) / 2
         after = np.searchsorted(sources, midpoints)
         sides = sources[np.clip([after - 1, after], 0, len(sources) - 1)]
-        heard = abs(sides - midpoints).min(axis=0) <= max(np.median(np.diff(np.sort(spread.sources))), 3)
+        covered = abs(sides - midpoints).min(axis=0) <= max(np.median(np.diff(np.sort(spread.sources))), 3)
         # From past the end of deep receivers, the steep echoes miss them.
         over = (spread.inside[tile.shots] >= 1) | (not spread.depths.deep)
-        return heard & over & np.isin(tile.shots, live)
+        return covered & over & np.isin(tile.shots, live)
 
 
 def _as_recorded(
@@ -190,7 +193,7 @@ def _as_recorded(
     gathers = regularisation.gathers
     found = gathers.settings.gain
     gain = np.broadcast_to(1.0 if found is None else found, gathers.live.shape)[own][:, None]
-    scale = gain * np.broadcast_to(gathers.heard, gathers.echoes.shape)[own]
+    scale = gain * np.broadcast_to(gathers.unmuted, gathers.echoes.shape)[own]
     scattered, dead = gain * gathers.echoes[own], ~gathers.live[own]
     if dead.any():
         scattered[dead] = (scale * regularisation.to_traces(record, own))[dead]
