@@ -6,7 +6,7 @@ import warnings
 import numpy as np
 from support.damage import clipped, muted, station_gains, with_gaps
 from support.images import layered, random_impedance
-from support.sweep import outcome
+from support.sweep import MEDIA, outcome
 from support.wavelets import MIXED, WAVELETS
 
 from pylops_dtb import DataWarning
@@ -55,17 +55,26 @@ def kinds():
 
 
 def sweep():
-    outcomes = [outcome(seed) for seed in range(50_000, 51_000)]
+    """Seeds that no threshold was chosen on. Refusing or doubting everything does not pass."""
+    outcomes = [outcome(seed) for seed in range(60_000, 60_500)]
+    for seed, found in enumerate(outcomes, 60_000):
+        if found.silently_worse():
+            print(f"Seed {seed}: {found}")
     yield "records", len(outcomes), None
     yield "silently worse than raw, by over 0.01", sum(o.silently_worse() for o in outcomes), 0
     yield "silently worse than raw, by any amount", sum(o.silently_worse(0) for o in outcomes), None
     silent = [o.after - o.before for o in outcomes if o.after is not None and not o.doubts]
     yield "most by which a silent result is worse", max(0, *silent), None
+    yield "share that is not both good and at most as far off", np.mean([not o.served for o in outcomes]), 0.4
     yield "refused", sum(o.after is None for o in outcomes), None
     yield "warned of", sum(o.after is not None and bool(o.doubts) for o in outcomes), None
     yield "warned of needlessly", sum(o.needlessly_doubted for o in outcomes), None
-    yield "undamaged", sum(not o.damage for o in outcomes), None
-    yield "undamaged, and warned of", sum(not o.damage and bool(o.doubts) for o in outcomes), None
+    undamaged = [o for o in outcomes if set(o.damage) <= set(MEDIA)]
+    yield "undamaged", len(undamaged), None
+    yield "undamaged, and warned of", sum(bool(o.doubts) for o in undamaged), None
+    for medium in MEDIA:
+        own = [o.after / o.before for o in undamaged if medium in o.damage and o.after is not None]
+        yield f"undamaged, {medium}: median error over the raw record's", np.median(own), 1
 
 
 def section():

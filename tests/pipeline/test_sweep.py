@@ -1,10 +1,12 @@
 import pytest
-from support.sweep import outcome
+from support.sweep import MEDIA, outcome
 
 
-@pytest.mark.parametrize("seed", range(20))
-def test_no_result_is_worse_than_the_raw_data_without_a_warning(seed):
-    assert not outcome(seed).silently_worse()
+def test_no_result_is_worse_than_the_raw_data_without_a_warning_and_most_draw_none():
+    outcomes = [outcome(seed) for seed in range(20)]
+    assert set(MEDIA) <= {kind for found in outcomes for kind in found.damage}
+    assert not [found for found in outcomes if found.silently_worse()]
+    assert sum(found.served for found in outcomes) >= 12
 
 
 @pytest.mark.parametrize(

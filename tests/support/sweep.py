@@ -12,6 +12,8 @@ from .damage import station_gains, with_gaps
 from .images import DT, RICKER, Case, layered, random_impedance
 from .wavelets import MIXED, WAVELETS
 
+MEDIA = ("contrasts", "dip", "gradient")  # Besides flat layers that differ in impedance alone.
+
 
 @dataclass(frozen=True)
 class Outcome:
@@ -26,6 +28,11 @@ class Outcome:
     def silently_worse(self, margin=0.01):
         """Further from Born data than the raw record, by more than `margin` of them, and no warning."""
         return self.after is not None and self.after > self.before + margin and not self.doubts
+
+    @property
+    def served(self):
+        """Neither refused, nor warned of, nor worse than the raw record."""
+        return self.after is not None and not self.doubts and not self.silently_worse()
 
     @property
     def needlessly_doubted(self):

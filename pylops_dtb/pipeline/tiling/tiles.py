@@ -144,6 +144,8 @@ class Tiling:
         return Tile(number, start, stop, shots, channels, weights, seen, final)
 
     def __str__(self) -> str:
+        if len(self) == 1:
+            return f"One array of {self.size} stations."
         return f"{len(self)} sub-arrays of {self.size} stations, at most {self.step} apart."
 
     def identity(self) -> tuple[Any, ...]:
