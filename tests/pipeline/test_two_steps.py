@@ -92,6 +92,15 @@ def test_multiples_that_are_not_there_are_not_added(m):
     assert not result.settings.surface_step and result.settings.angle == 0
 
 
+@pytest.mark.parametrize("surface", ["rigid", "free"])
+def test_a_surface_that_is_declared_absorbing_is_noticed(surface):
+    case = layered(m=12, surface=surface)
+    with pytest.warns(DataWarning):
+        result = case.operator(surface="absorbing").transform(case.data)
+    assert "wrong-surface" in result.report.codes
+    assert lines.distance(result.born, case.scattered) < 0.01
+
+
 def test_internal_multiples_at_the_times_of_surface_multiples_draw_no_doubt():
     # The slab is as thick as it is deep.
     case = layered((1,) * 7 + (3,) * 7 + (1,), 1, surface="absorbing")

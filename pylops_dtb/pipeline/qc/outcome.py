@@ -10,6 +10,7 @@ import numpy as np
 
 from ...core.checks import Array
 from ...records.measures import invented_share, level_change
+from ...records.radiation import Radiation
 from ...records.signature.inverse import InverseSignature
 from ..solver.loading import LADDER, least_trial
 from ..solver.matrix import Solution
@@ -23,7 +24,9 @@ _HARMLESS = 0.01  # A step that changes less than this share of the record is no
 _ADDED_DB = 2.0
 _INVENTED = 0.25  # Of the ROM's change, in energy. On the sweep's flat records it invents under 0.02.
 _SLIGHT = 0.1  # Of the record. The ends of a short line invent less, and leaving that out needs no doubt.
-_CANCELLED_DB = -3.0  # Multiples that lose half their power are in the record.
+# A record holds surface multiples if taking them out lowers it by the first, and its Born data by the second.
+# Of 150 random traces with no surface, 2 % pass either test.
+_CANCELLED_DB, _STILL_THERE_DB = -2.0, -0.5
 
 
 def judged(matrix: StationMatrix, solution: Solution, qc: QC) -> Solution:
@@ -100,16 +103,23 @@ def _own(values: Array) -> Array:
 def _check_no_surface(matrix: StationMatrix, solution: Solution, qc: QC) -> Array:
     """The direct wave cannot tell a rigid top from none, but the multiples that it would make can.
 
-    They are looked for in the Born data, from which internal multiples at the same times have gone.
+    They are looked for in the Born data too, from which internal multiples at the same times have gone.
     """
+    echoes, period, reference = matrix.echoes, matrix.period, matrix.reference.reference
     if matrix.radiation is not None:
         without = matrix.without_surface(InverseSignature())
+    elif len(reference.records) > 1 and Radiation.of(reference, "free") is not None:
+        text = (
+            'The reference has the ghost of a free surface, but "absorbing" is declared. Declare it "free".'
+        )
+        qc.doubt("wrong-surface", text)
+        return np.ones(1, bool)
     else:
         rom = matrix.reference.rom(matrix.sampling[0], len(solution.times) + 1, "rigid")
         trial = least_trial(rom.trial, matrix.records, LADDER[3:6])
-        without = np.where(trial.failed_at[:, None, None, None] < 0, trial.born, matrix.echoes)
-    level = _level(solution.born, solution.born + without - matrix.echoes, matrix.period)
-    if (held := level < _CANCELLED_DB).any():
+        without = np.where(trial.failed_at[:, None, None, None] < 0, trial.born, echoes)
+    left = _level(solution.born, solution.born + without - echoes, period)
+    if (held := (_level(echoes, without, period) < _CANCELLED_DB) & (left < _STILL_THERE_DB)).any():
         qc.doubt(
             "wrong-surface",
             'The record holds surface multiples, which remain, though it is declared "absorbing". '
