@@ -27,7 +27,7 @@ COMMANDS = {
     "simulate": "model records with Devito",
     "demo": "model, transform and migrate an example, and draw the result",
 }
-REFUSED, MACHINE, DOUBTED, INTERRUPTED = 1, 3, 4, 130
+REFUSED, MACHINE, DOUBTED, INTERRUPTED = 1, 3, 4, 130  # Exit codes. 2 is argparse's, and 130 the shell's.
 
 _EPILOG = """\
 from a file to a picture of the image:

@@ -25,7 +25,8 @@ if TYPE_CHECKING:
     from ..pipeline.cost import Cost
 
 _SAMPLED = 2**21  # Samples that are looked at, in traces from all over the file.
-_SEA = 1500.0
+_SEA = 1500.0  # m/s
+_MANY_CLIPPED = 0.1  # Of the traces. Fewer are those next to the source, and the others still tell the scale.
 
 
 def configure(parser: ArgumentParser) -> None:
@@ -165,7 +166,7 @@ def _band(traces: io.Traces, source: io.Wavelet | None) -> io.Wavelet:
     clipped = clipped_samples(samples[~dead].reshape(1, -1, traces.shape[1])).any(axis=-1)
     if dead.any() or clipped.any():
         _line("Damage", f"of {len(dead)} traces looked at, {dead.sum()} are dead and {clipped.sum()} clipped")
-    if clipped.mean() > 0.1:
+    if clipped.mean() > _MANY_CLIPPED:
         doubt(f"{clipped.mean():.0%} of the traces are clipped, which hides their scale. Lower the gain.")
     samples = samples[~dead, 0, 0]
     samples -= samples.mean(axis=1, keepdims=True)

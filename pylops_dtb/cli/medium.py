@@ -65,10 +65,9 @@ def describe(model: Model) -> str:
     """A model in one line."""
     density = model.impedance / model.velocity
     slowest, fastest = f"{model.velocity.min():.5g}", f"{model.velocity.max():.5g}"
+    lightest, heaviest = f"{density.min():.4g}", f"{density.max():.4g}"
     speeds = slowest if slowest == fastest else f"{slowest} to {fastest}"
-    densities = (
-        f"{density.min():.4g} to {density.max():.4g} kg/m³" if np.ptp(density) > 1e-3 else "constant density"
-    )
+    densities = "constant density" if lightest == heaviest else f"{lightest} to {heaviest} kg/m³"
     cells, steps = (" × ".join(f"{value:.6g}" for value in values) for values in (model.shape, model.spacing))
     return f"{speeds} m/s, {densities}, on {cells} cells of {steps} m"
 

@@ -17,6 +17,7 @@ from .messages import doubt, say
 from .outputs import PICTURES, check_outputs, write_picture
 
 _IMAGES = tuple(suffix for suffix in SUFFIXES if suffix != ".mat")
+_MANY_GAPS = 0.05  # Of the traces. The image is dimmed by about the share that is missing.
 
 
 def configure(parser: ArgumentParser) -> None:
@@ -100,7 +101,7 @@ def _without_gaps(gathers: io.Gathers) -> Array:
         records[missing] = records.transpose(1, 0, 2)[missing]
         missing = missing & missing.T
     records[missing] = 0
-    if missing.mean() > 0.05:
+    if missing.mean() > _MANY_GAPS:
         doubt(
             f"{missing.sum()} of {missing.size} traces are missing and count as silent, which dims the image."
         )

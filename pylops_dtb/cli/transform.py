@@ -65,7 +65,7 @@ def _run(arguments: Namespace, writes: bool) -> None:
     if gathers.kind == "section":
         require_memory(cost.memory, "A section goes as one batch, and this one", "Split the file.")
     if arguments.checkpoint and cost.subarrays == 1:
-        say("The record goes in one piece, so --checkpoint cannot save any work.")
+        say("The record is one tile, so --checkpoint cannot save any work.")
     with shared_result(gathers, scratch, writes) as out:
         data = working_copy(gathers, scratch)
         # The working copies may have taken the output's room, which would show only after the whole run.

@@ -8,7 +8,7 @@ import numpy as np
 
 from .checks import Array
 
-_BLOCK_BYTES = 2**22
+_BLOCK_BYTES = 2**22  # Read at once. Few calls for a large file, and little memory beside it.
 
 
 def mapping(array: Any) -> np.memmap | None:

@@ -6,6 +6,9 @@ from numpy.typing import ArrayLike
 from .checks import Array, finite_array, finite_number, frozen, positive_number, whole_number
 from .errors import InputError
 
+# Cycles a sample at a Ricker wavelet's peak frequency. At twice that it is still a fifth as strong.
+_HIGHEST_PEAK = 0.25
+
 
 def ricker(frequency: float, dt: float, delay: float | None = None) -> Array:
     """A Ricker wavelet that starts at t = 0 and peaks after `delay`.
@@ -30,10 +33,10 @@ def ricker(frequency: float, dt: float, delay: float | None = None) -> Array:
     15
     """
     frequency, dt = positive_number(frequency, "frequency"), positive_number(dt, "dt")
-    if frequency * dt > 0.25:
+    if frequency * dt > _HIGHEST_PEAK:
         raise InputError(
-            f"A Ricker wavelet of {frequency:g} Hz needs dt of at most {0.25 / frequency:.3g} s, not {dt:g}. "
-            "Units are Hz and s."
+            f"A Ricker wavelet of {frequency:g} Hz needs dt of at most {_HIGHEST_PEAK / frequency:.3g} s, "
+            f"not {dt:g}. Units are Hz and s."
         )
     delay = 1.5 / frequency if delay is None else finite_number(delay, "delay")
     if delay < 0:

@@ -1,6 +1,6 @@
 """Least-squares migration."""
 
-from typing import Any
+from dataclasses import replace
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -22,6 +22,7 @@ from ..operators.born_base import ScatteringOperator
 _NEAREST = 5  # Traces that are searched for a direct wave: enough that two may be spoilt.
 _ALIKE = 0.7  # Correlation with the direct wave while that lasts, at which it explains half the energy.
 _FAINT = 0.2  # A smaller share of a trace's norm is the remnant that any subtraction leaves.
+_DURING = 0.05  # Of the direct wave's peak. Where it is stronger, it is still passing.
 
 
 def migrate(
@@ -94,12 +95,11 @@ def _doubt_direct_wave(records: Array, background: Model, survey: Survey) -> Non
     spread = survey.receivers[:, shot] if survey.receivers.ndim == 3 else survey.receivers
     # Far out, shallow echoes arrive with the direct wave.
     near = np.argsort(np.linalg.norm(spread - source, axis=0))[:_NEAREST]
-    clock: dict[str, Any] = {"t0": survey.t0, "wavcenter": survey.wavcenter}
-    one = Survey(source, survey.dt, survey.nt, survey.wav, survey.surface, receivers=spread[:, near], **clock)
+    one = replace(survey, sensors=source, receivers=spread[:, near])
     with grid_doubted_already():
         direct = simulate(background, one)[0].astype(float)
     traces = records[shot, near].astype(float)
-    during = abs(direct) > 0.05 * abs(direct).max(axis=-1, keepdims=True)
+    during = abs(direct) > _DURING * abs(direct).max(axis=-1, keepdims=True)
     live = (traces * during).any(axis=-1)
     if not live.any():
         return

@@ -11,12 +11,14 @@ from ..core.errors import InputError
 from ..core.survey import Survey
 from . import matlab
 from .blocks import Overrides
+from .headers import ABSURD
 from .npy import trace_positions
 from .traces import Rows, Traces, float_type
 
 _NEEDED = ("time_data", "tx", "rx", "time", "array/el_xc")
 _SPEEDS = ("material/vel_spherical_harmonic_coeffs", "ph_velocity")  # The second is the older field.
 _OPTIONAL = ("array/el_yc", "array/el_zc", *_SPEEDS)
+_JITTER = 0.05  # Of a step. It allows for times that were rounded, and not for a missing sample.
 
 
 @dataclass(frozen=True, eq=False)
@@ -100,7 +102,7 @@ def _elements(path: Path, fields: Mapping[str, Array]) -> Array:
     centres = [fields.get(f"array/el_{axis}c", np.zeros(count)).ravel() for axis in "xyz"]
     if any(len(centre) != count for centre in centres):
         raise InputError(f"el_xc, el_yc and el_zc in {path} have {[len(c) for c in centres]} entries.")
-    if not (abs(np.array(centres, float)) < 1e12).all():
+    if not (abs(np.array(centres, float)) < ABSURD).all():
         raise InputError(f"Some elements in {path} have centres that are NaN or absurdly far away.")
     return np.array(centres, float)
 
@@ -114,7 +116,8 @@ def _numbers(path: Path, values: Array, side: str, count: int) -> Array:
 def _interval(path: Path, times: Array) -> float:
     with np.errstate(over="ignore", invalid="ignore"):
         dt = (times[-1] - times[0]) / max(len(times) - 1, 1)
-        if not (0 < dt < 1e6 and abs(times - times[0] - dt * np.arange(len(times))).max() <= 0.05 * dt):
+        jitter = abs(times - times[0] - dt * np.arange(len(times))).max()
+        if not (0 < dt < ABSURD / 1e6 and jitter <= _JITTER * dt):
             raise InputError(f"time in {path} does not rise in even steps. Give the interval (--dt).")
     return float(dt)
 

@@ -14,6 +14,11 @@ from .points import distinct, nearest, spacing
 from .traces import Traces, live_numbers
 
 _SAME = 0.02  # A source and a receiver share a station if they are this close, in receiver spacings.
+_AREA = 0.2  # A survey's width over its length, past which it is no line.
+_ZIGZAG = 0.5  # A spread's steps across the line over those along it, past which it is several cables.
+_CROOKED = 0.25  # Receiver spacings by which an offset may shrink when its stations are put on the line.
+_MOVING = 1.25  # Stations over the traces of the fullest shot. A fixed spread has 1, or a little more.
+_FULL_ARRAY = 0.9  # The share of the stations that both fire and record in a full array, at the least.
 
 
 def arrange(
@@ -69,7 +74,7 @@ def arrange(
     lone = offsets.lone_gathers(traces, numbers) if layered and shot_interval is None else None
     sources, receivers = lone[1:] if lone else _positions(traces, numbers, pitch, shot_interval)
     if source_depth is None and isinstance(traces.headers, Headers):
-        _check_elevations(traces, traces.headers, numbers, sources, levelled=receiver_depth is not None)
+        _check_elevations(traces, traces.headers, numbers, sources, depth_given=receiver_depth is not None)
     for points, depth, name in ((sources, source_depth, "source"), (receivers, receiver_depth, "receiver")):
         if depth is not None:
             points[2] = finite_number(depth, f"The {name} depth")
@@ -122,11 +127,11 @@ def _positions(
 
 
 def _check_elevations(
-    traces: Traces, headers: Headers, numbers: Array, sources: Array, levelled: bool
+    traces: Traces, headers: Headers, numbers: Array, sources: Array, depth_given: bool
 ) -> None:
     """Deal with sources that state both a depth and the elevation of the surface above them."""
     below, ground = (headers.length(name, "scalel")[numbers] for name in ("sdepth", "selev"))
-    if levelled and (ground > 0).any():
+    if depth_given and (ground > 0).any():
         sources[2] = below  # The receivers' heights on land are set aside, so the sources' go too.
     elif (both := (below != 0) & (ground < 0) & (ground != -below)).any():
         k = both.argmax()
@@ -166,10 +171,11 @@ def _line(traces: Traces, shot: Array, sources: Array, receivers: Array) -> Line
     order = np.lexsort((x, shot))
     along, across = (abs(np.diff(values[order]))[np.diff(shot[order]) == 0] for values in (x, y))
     # Cables side by side may be as narrow as a crooked line, but their receivers zigzag along it.
-    if np.ptp(line.across(points)) > 0.2 * np.ptp(line.along(points)) or across.sum() > 0.5 * along.sum():
+    width, length = np.ptp(line.across(points)), np.ptp(line.along(points))
+    if width > _AREA * length or across.sum() > _ZIGZAG * along.sum():
         return None
     loss = np.hypot(*(receivers - sources)[:2]) - abs(x - line.along(sources))
-    if len(along) and loss.max() > 0.25 * np.median(along):
+    if len(along) and loss.max() > _CROOKED * np.median(along):
         message = (
             f"The stations of {traces.path} stray up to {abs(line.across(points)).max():.3g} m from a "
             f"line. Moving them onto it shortens offsets by up to {loss.max():.3g} m, with receivers "
@@ -182,14 +188,14 @@ def _line(traces: Traces, shot: Array, sources: Array, receivers: Array) -> Line
 def _spread(traces: Traces, numbers: Array, sources: Array, receivers: Array) -> Gathers:
     (shots, shot), (stations, station) = distinct(sources), distinct(receivers)
     counts = np.bincount(shot)
-    if stations.shape[1] > 1.25 * counts.max() or _is_towed(shot, station, sources, receivers):
+    if stations.shape[1] > _MOVING * counts.max() or _is_towed(shot, station, sources, receivers):
         index, spread = _moving(numbers, shots, shot, receivers)
         return Gathers(traces=traces, kind="moving spread", index=index, sensors=shots, receivers=spread)
     distance, home = nearest(stations, shots)
     apart = distance > (_SAME * spacing(stations) if stations.shape[1] > 1 else 0)
     size = stations.shape[1] + apart.sum()
     # An array may have lost a few whole shots or receivers.
-    if min(shots.shape[1], stations.shape[1]) < 0.9 * size or len(set(home[~apart])) < (~apart).sum():
+    if min(shots.shape[1], stations.shape[1]) < _FULL_ARRAY * size or len(set(home[~apart])) < (~apart).sum():
         index = _table((shots.shape[1], stations.shape[1]), shot, station, numbers)
         return Gathers(traces=traces, kind="fixed spread", index=index, sensors=shots, receivers=stations)
     home[apart] = np.arange(stations.shape[1], size)

@@ -14,7 +14,11 @@ from .headers import Headers
 from .line import Line
 from .records import read
 
-_PARALLEL = np.cos(np.radians(5))
+_PARALLEL = np.cos(np.radians(5))  # Projected through this angle, a model shrinks by under 0.4 %.
+_LEAST, _MOST = 0.01, 1e8  # Velocities and densities in any usual unit. Swapped bytes mostly fall outside.
+_SWAPPED = 3  # Times as rough from trace to trace as with its two axes exchanged.
+LEAST_STEP = 0.1  # m in depth. A smaller d1 may be in km, or a time that was copied from dt.
+_OWN_CELL = 0.45  # Of a step. Coordinates may be rounded, as long as each trace stays nearest its own place.
 
 
 @dataclass(frozen=True, eq=False)
@@ -43,12 +47,11 @@ def read_raw(path: Path, shape: tuple[int, ...]) -> Grid:
     require_memory(6 * size, f"Reading {path}", "Use a smaller or coarser model.")
     raw = np.fromfile(path, f"<f{size // prod(shape)}")
     with np.errstate(invalid="ignore"):
-        values = max((raw, raw.byteswap()), key=lambda v: np.count_nonzero((v > 0.01) & (v < 1e8))).astype(
-            float
-        )
+        values = max((raw, raw.byteswap()), key=lambda v: np.count_nonzero((v > _LEAST) & (v < _MOST)))
+        values = values.astype(float)
     if len(shape) == 2 and min(shape) > 2 and np.isfinite(values).all():
         as_given, swapped = (abs(np.diff(values.reshape(s), axis=0)).mean() for s in (shape, shape[::-1]))
-        if as_given > 3 * swapped:
+        if as_given > _SWAPPED * swapped:
             message = f"{path} is far smoother shaped {shape[::-1]} than {shape}. The shape is (nx, nz)."
             warn(message)
     return bare(values.reshape(shape))
@@ -60,13 +63,12 @@ def read_section(path: Path, format: str, line: Line | None) -> Grid:
     SU's own words for the grid come first, where they are set.
     """
     d1, f1, d2, f2 = su.axes(path) if format == "SU" else (0.0,) * 4
-    # A d1 of 0.1 or less may be in km, or a time that was copied from dt.
-    in_metres = d1 > 0.1
+    in_metres = d1 > LEAST_STEP
     traces = read(path, dt=d1 / 1e3 if in_metres else None, t0=f1 / 1e3 if f1 else None)
     headers = traces.headers
     assert isinstance(headers, Headers)
     # Some writers put whole metres where the others put thousandths, so a small number is not trusted.
-    dz = headers.unit * traces.dt * 1e3 if traces.dt and traces.dt > 100e-6 else np.nan
+    dz = headers.unit * traces.dt * 1e3 if traces.dt and traces.dt > LEAST_STEP / 1e3 else np.nan
     if d1 and not in_metres and abs(d1 * 1e6 - headers["dt"][0]) >= 1:
         dz = np.nan
     top, values = headers.unit * traces.t0 * 1e3, traces.samples
@@ -83,7 +85,7 @@ def read_section(path: Path, format: str, line: Line | None) -> Grid:
     follows = line is None or abs(np.dot(line.direction, own.direction)) > _PARALLEL
     x = (line if line and follows else own).along(points)
     order, dx = np.argsort(x), np.ptp(x) / (len(x) - 1)
-    if not dx or abs(x[order] - x.min() - dx * np.arange(len(x))).max() > 0.45 * dx:
+    if not dx or abs(x[order] - x.min() - dx * np.arange(len(x))).max() > _OWN_CELL * dx:
         raise InputError(
             f"The {len(x)} traces of {path} are not evenly spaced along the line, so it is no 2-D model. "
             "A 3-D model is read from NumPy or raw floats."

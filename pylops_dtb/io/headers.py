@@ -12,7 +12,8 @@ from ..core.checks import Array
 from ..core.errors import InputError, warn
 from .samples import decode, is_float, width
 
-FOOT = 0.3048
+FOOT = 0.3048  # m
+ABSURD = 1e12  # In m or in µs. No survey is as large or as slow, so such bytes hold something else.
 
 _BYTES = {name: byte for name, byte in vars(su).items() if isinstance(byte, int) and byte <= 240}
 _STARTS = sorted({*_BYTES.values(), 241})
@@ -146,7 +147,7 @@ def positions(headers: Headers, live: Array, are_lengths: bool) -> tuple[Array, 
             "its coordinates are longitudes and latitudes (bytes 89–90). Project them on a map first, or if "
             "they are lengths after all give their unit (--units)"
         )
-    if not (abs(np.r_[sources, receivers][:, live]) < 1e12).all():
+    if not (abs(np.r_[sources, receivers][:, live]) < ABSURD).all():
         return "its headers hold coordinates that are NaN or absurdly large. Check their bytes (--header)"
     if live.sum() > 1 and not np.r_[sources[:2], receivers[:2]].any():
         return (
@@ -173,7 +174,7 @@ def resolution(headers: Headers) -> float:
 def interval(path: Path, headers: Headers, live: Array, stated: float = 0.0) -> float | None:
     """The sampling interval in s. `stated` is that of the binary header, in µs."""
     own = headers.extended("dt", headers["dt"])[live]
-    found = np.unique(own[(own > 0) & (own < 1e12)])
+    found = np.unique(own[(own > 0) & (own < ABSURD)])
     if len(found) > 1:
         raise InputError(
             f"The traces of {path} have different sampling intervals, from {found[0]:g} to {found[-1]:g} µs. "

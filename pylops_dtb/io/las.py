@@ -15,10 +15,11 @@ from ..core.errors import InputError, warn
 from .files import parsing
 from .table import read_text
 
-MOST_BYTES = 100_000_000
+MOST_BYTES = 100_000_000  # A log of 10 km with a hundred curves takes less. A larger file is something else.
 
 _CURVES = r"C(URVES?)?(_INFO\w*)?|LOG_DEFINITION"
 _DATA = r"A(SC\w*)?|LOG(_DATA)?"
+_CUT_SHORT = 2.5  # Depth steps. A header's STOP may be off by a step or two, through rounding.
 
 
 @dataclass(frozen=True, eq=False)
@@ -152,5 +153,5 @@ def _check_whole(path: Path, stop: float, depth: Array) -> None:
     known = depth[np.isfinite(depth)]
     if len(known) > 1 and stop > 0:
         short = max(stop - known.max(), known.min() - stop)
-        if short > 2.5 * np.median(abs(np.diff(known))):
+        if short > _CUT_SHORT * np.median(abs(np.diff(known))):
             warn(f"{path} should stop at depth {stop:g} but stops at {known[-1]:g}. It may be cut short.")

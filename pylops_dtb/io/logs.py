@@ -25,7 +25,10 @@ _DENSITY_UNITS = {
     **dict.fromkeys(("kg/m3", "k/m3", "kgm3"), 1.0),
     **dict.fromkeys(("g/cm3", "g/c3", "g/cc", "gm/cc", "gr/cc", "gcc", "g/ml"), 1e3),
 }
+# What logging software writes for a gap, whatever the header's NULL says. Negative values never count.
 _NULLS = (999.0, 999.25, 999.99, 9999.0, 9999.25, 9999.99, 99999.0)
+_GAP = 1.5  # Depth steps: half-way between neighbours and one missing sample.
+_DEEPEST = 1e5  # m. No well comes near it.
 
 
 @dataclass(frozen=True)
@@ -148,7 +151,7 @@ def _spliced(curves: list[Curve]) -> Curve:
         # A depth is covered if it lies on a sample, or between two that are neighbours in their run.
         below = np.searchsorted(whole.depth, curve.depth)
         gaps = np.r_[np.inf, np.diff(whole.depth), np.inf]
-        new = (gaps[below] > 1.5 * np.median(gaps[1:-1])) & ~np.isin(curve.depth, whole.depth)
+        new = (gaps[below] > _GAP * np.median(gaps[1:-1])) & ~np.isin(curve.depth, whole.depth)
         depth, values = np.r_[whole.depth, curve.depth[new]], np.r_[whole.values, curve.values[new]]
         whole = Curve(np.sort(depth), values[np.argsort(depth)])
     return whole
@@ -182,7 +185,7 @@ def _in_si(column: Column, scale: float) -> Array:
 def _curve(path: Path, index: Column, column: Column, quantity: _Quantity) -> Curve:
     depth = index.values * _scale(path, index, _DEPTH_UNITS)
     values, (least, most) = _in_si(column, _scale(path, column, quantity.units)), quantity.limits
-    given = np.isfinite(values) & (depth >= 0) & (depth < 1e5)
+    given = np.isfinite(values) & (depth >= 0) & (depth < _DEEPEST)
     good = given & (values >= least) & (values <= most)
     distinct, which = np.unique(depth[good], return_inverse=True)
     if good.sum() < 0.5 * given.sum() or len(distinct) < 2:

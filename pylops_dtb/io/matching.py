@@ -10,6 +10,8 @@ from .gathers import Gathers
 from .points import nearest, spacing
 from .traces import Traces, live_numbers
 
+_SAME_TIME = 0.01  # Samples by which two files' clocks may differ, at their start and by their end.
+
 
 def match(gathers: Gathers, other: Traces) -> Gathers:
     """The traces of `other` that have the positions of `gathers`, as gathers of the same shape.
@@ -46,7 +48,7 @@ def check_clocks(ours: Traces, theirs: Traces) -> None:
     """Refuse two files whose samples lie at different times."""
     dt, nt = ours.interval(), ours.shape[1]
     step = theirs.dt or dt
-    if theirs.shape[1] != nt or abs(step - dt) * nt > 0.01 * dt or abs(theirs.t0 - ours.t0) > 0.01 * dt:
+    if theirs.shape[1] != nt or max(abs(step - dt) * nt, abs(theirs.t0 - ours.t0)) > _SAME_TIME * dt:
         raise InputError(
             f"{theirs.path} has {theirs.shape[1]} samples {step:g} s apart from {theirs.t0:g} s, but "
             f"{ours.path} has {nt} samples {dt:g} s apart from {ours.t0:g} s. Both need the same clock."

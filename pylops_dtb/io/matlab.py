@@ -18,7 +18,7 @@ from ..core.memory import require_memory
 from .files import parsing, read_bytes
 
 MOST_BYTES = 2**31  # Of one variable before version 7.3: MATLAB's own limit.
-_MATRIX, _COMPRESSED = 14, 15
+_MATRIX, _COMPRESSED = 14, 15  # Types of element.
 _PLAIN = (1, 2, 3, 4, 5, 6, 7, 9, 12, 13, 16, 17, 18)  # The types of element that hold numbers or text.
 
 

@@ -84,12 +84,12 @@ def read_model(
         raise InputError(f"A {unused[0]} curve is named, but the {unused[0]} does not come from a LAS file.")
     if not grids:
         raise InputError("Either velocity or density must be a file. For a constant medium, use Model.")
-    (path, grid), (other, twin) = next(iter(grids.values())), next(reversed(grids.values()))
-    steps = np.array([grid.spacing, twin.spacing]) if grid.values.shape == twin.values.shape else None
+    (path, grid), (other, second) = next(iter(grids.values())), next(reversed(grids.values()))
+    steps = np.array([grid.spacing, second.spacing]) if grid.values.shape == second.values.shape else None
     if steps is None or (spacing is None and (abs(steps[0] / steps[1] - 1) > 1e-3).any()):
         raise InputError(
             f"{path} is shaped {grid.values.shape} with the spacing {grid.spacing}, but {other} is shaped "
-            f"{twin.values.shape} with {twin.spacing}. Velocity and density need one grid."
+            f"{second.values.shape} with {second.spacing}. Velocity and density need one grid."
         )
     for file, placed in grids.values():
         if origin is None and np.isnan(placed.origin).any():
@@ -98,10 +98,10 @@ def read_model(
                 "place the model. Give the x and z of its first point (--origin)."
             )
     # An axis with no spacing has no true origin either, and NaN compares as false.
-    if origin is None and (abs(np.subtract(grid.origin, twin.origin)) > steps.max(axis=0) / 2).any():
+    if origin is None and (abs(np.subtract(grid.origin, second.origin)) > steps.max(axis=0) / 2).any():
         raise InputError(
-            f"{path} starts at {_place(grid)} m, but {other} at {_place(twin)} m. Velocity and density need "
-            "one grid. If the headers are wrong, give the true start (--origin)."
+            f"{path} starts at {_place(grid)} m, but {other} at {_place(second)} m. Velocity and density "
+            "need one grid. If the headers are wrong, give the true start (--origin)."
         )
     if spacing is None and np.isnan(grid.spacing).any():
         raise InputError(f"{path} does not give its grid's spacing. Give it in m, depth last (--spacing).")

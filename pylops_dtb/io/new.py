@@ -13,6 +13,7 @@ from ..core.survey import Survey
 from . import brain, npy, segy
 from .blocks import new_blocks
 from .files import PathLike, atomic
+from .grids import LEAST_STEP
 from .line import Line
 from .records import SUFFIXES
 from .traces import batches
@@ -119,7 +120,7 @@ def plan_image(path: PathLike, model: Model, line: Line | None) -> tuple[str, Wo
         raise InputError(f"{path}: an image is written as .sgy, .segy, .su, .npz or .npy.")
     if format not in ("SEG-Y", "SU"):
         return format, {}
-    if model.spacing[-1] <= 0.1:
+    if model.spacing[-1] <= LEAST_STEP:
         raise InputError(f"{format} cannot state a depth step of {model.spacing[-1]:g} m. Write .npz.")
     if model.ndim == 3:
         points = np.reshape(np.meshgrid(*model.axes[:2], indexing="ij"), (2, -1))

@@ -12,7 +12,7 @@ from .samples import KINDS, describe, width
 from .traces import Traces
 
 _PAGE = 3200  # Bytes in a text header.
-_MOST_PAGES = 10_000
+_MOST_PAGES = 10_000  # Of extended text, 32 MB. It ends the search in a file that never closes them.
 _END_TEXT = re.compile(r"\(\(\s*seg\s*:\s*end\s*text\s*\)\)", re.IGNORECASE)
 
 

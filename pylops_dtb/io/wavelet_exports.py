@@ -16,6 +16,7 @@ from .table import parse_table, to_number
 
 _SECONDS = {"s": 1.0, "sec": 1.0, "ms": 1e-3, "msec": 1e-3, "us": 1e-6}
 _JASON_UNITS = re.compile(r'"*([\w ]+)"*\s*[,;]\s*"*[^",;]*"*\s*[,;]\s*"*(\w+)"*\s*[,;]\s*"*(\w+)"*[\s,;]*')
+UNEVEN = 0.25  # Steps off an even run. Times printed with few digits stray less, and a missing row more.
 
 
 @dataclass(frozen=True, eq=False)
@@ -74,7 +75,7 @@ def _petrel(path: Path, lines: list[str]) -> Stored:
     if values.shape[1] == 2:
         # The times count from the first sample, or in some writers' files from time zero.
         lags = step * np.arange(len(values))
-        if not any(abs(values[:, 0] - origin - lags).max() < 0.25 * step for origin in (0, start)):
+        if not any(abs(values[:, 0] - origin - lags).max() < UNEVEN * step for origin in (0, start)):
             raise InputError(
                 f"The {len(values)} times in {path}, from {values[0, 0]:g} to {values[-1, 0]:g}, do not run "
                 f"in steps of its SAMPLE-RATE, {step:g} ms, from 0 or from its WAVELET-TFS, {start:g} ms."

@@ -13,9 +13,11 @@ from .detect import RECORDS, TEXT, detect
 from .files import PathLike, input_path
 from .records import read
 from .table import Table, parse_table, read_text
-from .wavelet_exports import Stored, read_export
+from .wavelet_exports import UNEVEN, Stored, read_export
 
-MOST_BYTES, MOST_SAMPLES = 1_000_000, 100_000
+MOST_BYTES, MOST_SAMPLES = 1_000_000, 100_000  # Far over any wavelet's. More is a record, or a slip of units.
+_ON_GRID = 0.01  # Samples. A wavelet that lies as near to the data's times is not resampled.
+_ALIASED = 0.1  # Of a wavelet's norm, 1 % of its energy. No more may lie above the Nyquist frequency.
 _UNITS = {
     1.0: r"s|sec|secs|seconds?",
     1e-3: r"ms|msec|milliseconds?",
@@ -117,12 +119,12 @@ def _from_table(path: Path, table: Table, dt: float) -> tuple[Array, float, floa
             )
         _check_first_numbers(path, table.lines[0], values[:, -1], dt)
         _doubt_header(path, table.header, len(values))
-        if len(values) > 3 and _unevenness(values[:, -1]).max() < 0.25:
+        if len(values) > 3 and _unevenness(values[:, -1]).max() < UNEVEN:
             raise InputError(f"The one column of {path} rises evenly, as times do. It has no amplitudes.")
         return values[:, -1], dt, 0.0
-    if _unevenness(values[:, 1]).max() < 0.25 < _unevenness(values[:, 0]).max():
+    if _unevenness(values[:, 1]).max() < UNEVEN < _unevenness(values[:, 0]).max():
         values = values[:, ::-1]
-    if (uneven := _unevenness(values[:, 0])).max() > 0.25:
+    if (uneven := _unevenness(values[:, 0])).max() > UNEVEN:
         row = int(np.argmax(abs(np.diff(uneven)))) + 1
         line = table.lines[min(row, len(table.lines) - 1)]
         raise InputError(
@@ -148,9 +150,9 @@ def _from_table(path: Path, table: Table, dt: float) -> tuple[Array, float, floa
 def _unevenness(times: Array) -> Array:
     """How far each time lies from an even run, in steps."""
     step = abs(times[-1] - times[0]) / (len(times) - 1)
-    return (
-        abs(times - np.linspace(times[0], times[-1], len(times))) / step if step else 1.0 + (times == times)
-    )
+    if not step:
+        return np.ones(len(times))
+    return abs(times - np.linspace(times[0], times[-1], len(times))) / step
 
 
 def _time_unit(path: Path, header: str, step: float, dt: float) -> float:
@@ -245,14 +247,14 @@ def _resampled(path: Path, samples: Array, step: float, start: float, dt: float)
         raise InputError(
             f"The wavelet in {path} runs from {start:g} to {end:g} s, with data sampled at {dt:g} s."
         )
-    first, last = int(np.ceil(start / dt - 0.01)), int(np.floor(end / dt + 0.01))
-    if max(abs(start / dt - first), abs(end / dt - last)) > 0.01 or last - first != len(samples) - 1:
+    first, last = int(np.ceil(start / dt - _ON_GRID)), int(np.floor(end / dt + _ON_GRID))
+    if max(abs(start / dt - first), abs(end / dt - last)) > _ON_GRID or last - first != len(samples) - 1:
         from scipy.signal import czt
 
         size = 4 * len(samples) + 1
         spectrum, frequency = np.fft.rfft(samples, size), np.fft.rfftfreq(size, step)
         kept = frequency <= 0.5 / dt
-        if (lost := np.linalg.norm(spectrum[~kept]) / np.linalg.norm(spectrum)) > 0.1:
+        if (lost := np.linalg.norm(spectrum[~kept]) / np.linalg.norm(spectrum)) > _ALIASED:
             raise InputError(
                 f"{lost:.0%} of the wavelet in {path} lies above {0.5 / dt:g} Hz, which data sampled at "
                 f"{dt:g} s cannot hold. Check the unit of its times, or filter it as the data were."

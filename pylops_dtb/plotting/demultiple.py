@@ -274,8 +274,8 @@ def _gain(times: Array, power: float) -> Array:
 def _amplitudes(axes: Where, name: str, x: Array, times: Array, panels: Array, power: float) -> list[Axes]:
     """All three on the scale of the first."""
     panels = panels * _gain(times, power)
-    heard = abs(panels[0][panels[0] != 0])
-    limit = np.quantile(heard, 0.99) if heard.size else 1.0
+    sizes = abs(panels[0][panels[0] != 0])
+    limit = np.quantile(sizes, 0.99) if sizes.size else 1.0
     scale = ScalarMappable(Normalize(-limit, limit), "RdBu_r")
     return _three(
         axes, name, x, times, panels, scale, ("Time", "Amplitude, gained" if power else "Amplitude")

@@ -132,7 +132,7 @@ def test_a_line_goes_through_disk_and_resumes_after_an_interrupt(command, save, 
     job = f"transform data.sgy --reference ref.sgy {SEA} --subarray 12"
     command(f"{job} -o whole.sgy")
 
-    computed, piece = [], Checkpoint.piece
+    computed, result = [], Checkpoint.result
 
     def counting(self, name, compute):
         def counted():
@@ -142,10 +142,10 @@ def test_a_line_goes_through_disk_and_resumes_after_an_interrupt(command, save, 
             computed.append(name)
             return compute()
 
-        return piece(self, name, counted)
+        return result(self, name, counted)
 
     monkeypatch.setenv("OMP_NUM_THREADS", "1")
-    monkeypatch.setattr(Checkpoint, "piece", counting)
+    monkeypatch.setattr(Checkpoint, "result", counting)
     monkeypatch.setattr(working, "MOST_HELD", 0)
     before = set(Path().iterdir())
     assert "goes on from its checkpoint" in command(f"{job} --checkpoint work -o out.sgy", 130)

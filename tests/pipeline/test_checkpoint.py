@@ -50,13 +50,13 @@ def stored(tmp_path):
 
 
 def kept(folder):
-    return Checkpoint(folder, INPUTS).piece("tile-000000", lambda: pytest.fail("The tile was not read."))
+    return Checkpoint(folder, INPUTS).result("tile-000000", lambda: pytest.fail("The tile was not read."))
 
 
 def test_a_folder_of_version_1_is_read(stored):
-    piece = kept(stored)
-    assert piece.traces["born"].tolist() == [[1, 0], [0, 1]]
-    assert (piece.settings.tau, piece.report.findings) == (0.008, ("Found.",))
+    result = kept(stored)
+    assert result.traces["born"].tolist() == [[1, 0], [0, 1]]
+    assert (result.settings.tau, result.report.findings) == (0.008, ("Found.",))
 
 
 def test_a_new_field_changes_the_fingerprint_only_when_it_is_used():
@@ -78,20 +78,20 @@ def test_a_new_field_changes_the_fingerprint_only_when_it_is_used():
 
 @pytest.mark.parametrize("byte", [6, 8, 10], ids=["zip version", "encryption", "compression"])
 def test_a_tile_with_a_damaged_directory_is_made_again(stored, byte):
-    piece, path = kept(stored), stored / "tile-000000.npz"
+    result, path = kept(stored), stored / "tile-000000.npz"
     raw = bytearray(path.read_bytes())
     raw[raw.index(b"PK\1\2") + byte] = 0x41
     path.write_bytes(raw)
-    assert Checkpoint(stored, INPUTS).piece("tile-000000", lambda: piece) is piece
+    assert Checkpoint(stored, INPUTS).result("tile-000000", lambda: result) is result
     assert kept(stored).report.change == 0.5
 
 
 def test_a_full_disk_is_named_and_leaves_no_half_tile(stored):
-    piece, before, limits = kept(stored), set(stored.iterdir()), resource.getrlimit(resource.RLIMIT_FSIZE)
+    result, before, limits = kept(stored), set(stored.iterdir()), resource.getrlimit(resource.RLIMIT_FSIZE)
     resource.setrlimit(resource.RLIMIT_FSIZE, (500, limits[1]))
     try:
         with pytest.raises(SetupError, match=r"tile-000001\.npz was not written"):
-            Checkpoint(stored, INPUTS).piece("tile-000001", lambda: piece)
+            Checkpoint(stored, INPUTS).result("tile-000001", lambda: result)
     finally:
         resource.setrlimit(resource.RLIMIT_FSIZE, limits)
     assert set(stored.iterdir()) == before

@@ -31,7 +31,7 @@ class LinearMap(Protocol):
 class Acquisition(ABC, Generic[Part, Scattered, Output]):
     """Turns the traces of records shaped `shape` into reciprocal matrices, and back. It solves nothing.
 
-    A record that goes in one piece has None for its tile. Several threads may run tiles at once.
+    A record that is not tiled has None for its tile. Several threads may run tiles at once.
     """
 
     shape: tuple[int, ...]

@@ -1,6 +1,7 @@
 """The reference of a long line, a stretch at a time: cut from the user's record, or modelled."""
 
 from collections import OrderedDict
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -87,9 +88,8 @@ class ModelledReference:
     def shot(self, number: int) -> Array:
         """The gather of one shot."""
         source, receivers = self._stations.sources[number], self._stations.receivers[number]
-        return self._modelled(self._positions[:, source, None], self._positions[:, receivers])[0].astype(
-            float
-        )
+        gather = self._modelled(self._positions[:, source, None], self._positions[:, receivers])[0]
+        return gather.astype(float)
 
     def completed(self, block: Array, longest: int) -> Array:
         return block
@@ -115,17 +115,7 @@ class ModelledReference:
             return found[0]
 
     def _modelled(self, sources: Array, receivers: Array) -> Array:
-        whole = self._survey
-        survey = Survey(
-            sources,
-            whole.dt,
-            whole.nt,
-            whole.wav,
-            whole.surface,
-            receivers=receivers,
-            t0=whole.t0,
-            wavcenter=whole.wavcenter,
-        )
+        survey = replace(self._survey, sensors=sources, receivers=receivers)
         return modelled_reference(_within_reach(self._background, survey), survey, self.setup)[0]
 
 

@@ -1,5 +1,7 @@
 """A modelled reference."""
 
+from dataclasses import replace
+
 from ...core import Model, Survey
 from ...core.checks import Array
 from ..setup import Setup
@@ -14,14 +16,5 @@ def modelled_reference(background: Model, survey: Survey, setup: Setup) -> tuple
     from ...modelling import simulate
 
     setup = setup.from_wavelet_start()
-    whole = Survey(
-        survey.sensors,
-        survey.dt,
-        survey.nt + setup.lead,
-        survey.wav,
-        survey.surface,
-        receivers=survey.receivers,
-        t0=survey.t0 - setup.lead * survey.dt,
-        wavcenter=survey.wavcenter,
-    )
+    whole = replace(survey, nt=survey.nt + setup.lead, t0=survey.t0 - setup.lead * survey.dt)
     return simulate(background, whole), setup

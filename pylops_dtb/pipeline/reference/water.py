@@ -118,16 +118,8 @@ class ModelledWater(OpenWater):
         self._survey, self._stations = survey, ModelledReference(background, survey, stations, setup)
 
     def recorded(self, shots: Array, point: bool) -> Reference:
-        whole = self._survey
-        survey = Survey(
-            whole.sensors[:, shots],
-            whole.dt,
-            whole.nt,
-            whole.wav,
-            whole.surface,
-            receivers=self.receivers[:, shots],
-            t0=whole.t0,
-            wavcenter=whole.wavcenter,
+        survey = replace(
+            self._survey, sensors=self._survey.sensors[:, shots], receivers=self.receivers[:, shots]
         )
         line = self._background(modelled_reference(self._model, survey, self.setup)[0].astype(float))
         if not point:

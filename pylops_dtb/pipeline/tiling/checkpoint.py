@@ -51,15 +51,15 @@ class Checkpoint:
         except OSError as error:
             raise InputError(f"{self._folder} cannot serve as a checkpoint folder: {error}.") from None
 
-    def piece(self, name: str, compute: Callable[[], TileResult]) -> TileResult:
-        """The piece kept under `name`. If it is missing or damaged, it is computed and kept."""
+    def result(self, name: str, compute: Callable[[], TileResult]) -> TileResult:
+        """The result kept under `name`. If it is missing or damaged, it is computed and kept."""
         path, label = self._folder / f"{name}.npz", f"{self._job} {name}"
         with suppress(Exception):  # A damaged archive may raise any error at all.
             return _read(path, label)
-        piece = compute()
+        result = compute()
         with atomic(path, force=True) as draft, draft.open("wb") as file:
-            np.savez(file, **_entries(piece, label))
-        return piece
+            np.savez(file, **_entries(result, label))
+        return result
 
     def _claim(self, prints: dict[str, str]) -> None:
         path, cure = self._folder / "job.json", "Name another folder, or delete this one to start afresh."
@@ -129,12 +129,12 @@ def _is_given(owner: Any, field: Field[Any]) -> bool:
     return not (isinstance(value, str | Number | None) and value == field.default)
 
 
-def _entries(piece: TileResult, label: str) -> dict[str, Any]:
-    entries = {f"traces.{name}": traces for name, traces in piece.traces.items()}
+def _entries(result: TileResult, label: str) -> dict[str, Any]:
+    entries = {f"traces.{name}": traces for name, traces in result.traces.items()}
     plain = {"label": label}
     for part in ("settings", "report"):
-        for field in fields(getattr(piece, part)):
-            value = getattr(getattr(piece, part), field.name)
+        for field in fields(getattr(result, part)):
+            value = getattr(getattr(result, part), field.name)
             (entries if isinstance(value, np.ndarray) else plain)[f"{part}.{field.name}"] = value
     return entries | {"plain": np.array(json.dumps(plain, default=lambda number: number.item()))}
 

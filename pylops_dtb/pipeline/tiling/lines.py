@@ -93,11 +93,11 @@ class LineRun:
         tiling, names, workers = self.tiling, tuple(outputs), self._workers(held)
         store = None if checkpoint is None else Checkpoint(checkpoint, self._identity(data, settings, names))
 
-        def piece(kind: str, settings: Settings, names: Sequence[str], number: int) -> TileResult:
-            compute = partial(self._piece, tiling[number], data, settings, names)
-            return compute() if store is None else store.piece(f"{kind}-{number:06d}", compute)
+        def kept_or_computed(kind: str, settings: Settings, names: Sequence[str], number: int) -> TileResult:
+            compute = partial(self._tile_result, tiling[number], data, settings, names)
+            return compute() if store is None else store.result(f"{kind}-{number:06d}", compute)
 
-        numbers, job = self._pilots(settings), partial(piece, "pilot", settings, ())
+        numbers, job = self._pilots(settings), partial(kept_or_computed, "pilot", settings, ())
         pilots = list(map_jobs(job, numbers, workers=1, label="Choosing settings"))
         merger, raised = ReportMerger(self.shape[:2], len(tiling)), np.zeros(len(tiling), bool)
         shared = settings
@@ -107,17 +107,17 @@ class LineRun:
             typical = ranked[len(pilots) // 2]
             shared = self._shared(settings, pilots[typical].settings)
             merger.add_doubts(tiling[numbers[typical]], pilots[typical].report)
-        job = partial(piece, "tile", shared, names)
+        job = partial(kept_or_computed, "tile", shared, names)
         files = {} if ranks is None else {name: SharedFile.behind(outputs[name], ranks) for name in names}
         writers = {name: writer_into(out) for name, out in outputs.items() if out is not None}
         shots = range(self.shape[0])
         if ranks is not None and all(files.values()):
             writers = {name: file.write for name, file in files.items() if file is not None}
-            pieces, shots = self._by_stretches(job, writers, workers, ranks), ranks.stretch(len(shots))
+            results, shots = self._by_stretches(job, writers, workers, ranks), ranks.stretch(len(shots))
         else:
-            pieces = self._in_turn(job, writers, workers, ranks)
-        with closing(pieces):
-            for number, done in enumerate(pieces):
+            results = self._in_turn(job, writers, workers, ranks)
+        with closing(results):
+            for number, done in enumerate(results):
                 merger.add(tiling[number], done.report)
                 raised[number] = shared.loading is not None and done.settings.loading != shared.loading
         if len(tiling) == 1:
@@ -135,8 +135,8 @@ class LineRun:
         summary = None if ranks is None else Summary(ranks.gather(bool(writers)), _without_traces)
         blends = {name: Blend(write, self.shape) for name, write in writers.items()}
         numbers = range(len(self.tiling))
-        with closing(map_jobs(job, numbers, workers=workers, label=self._label, summary=summary)) as pieces:
-            for number, done in enumerate(pieces):
+        with closing(map_jobs(job, numbers, workers=workers, label=self._label, summary=summary)) as results:
+            for number, done in enumerate(results):
                 self._add(number, done, blends)
                 yield done
 
@@ -146,8 +146,8 @@ class LineRun:
         """Every tile, less its traces. Only the sums that straddle two stretches go from rank to rank."""
         blends = {name: Blend(write, self.shape) for name, write in writers.items()}
         numbers, mine = ranks.stretch(len(self.tiling)), []
-        with closing(map_jobs(job, numbers, workers=workers, label=self._label, local=True)) as pieces:
-            for number, done in zip(numbers, pieces, strict=True):
+        with closing(map_jobs(job, numbers, workers=workers, label=self._label, local=True)) as results:
+            for number, done in zip(numbers, results, strict=True):
                 self._add(number, done, blends)
                 mine.append(_without_traces(done))
                 ranks.check()
@@ -188,7 +188,7 @@ class LineRun:
         names = [name for name in self.shared if getattr(given, name) is None]
         return replace(given, **{name: getattr(found, name) for name in names})
 
-    def _piece(self, tile: Tile, data: Array, settings: Settings, names: Sequence[str]) -> TileResult:
+    def _tile_result(self, tile: Tile, data: Array, settings: Settings, names: Sequence[str]) -> TileResult:
         try:
             result = self._safely(tile, data, settings)
         except InputError as error:

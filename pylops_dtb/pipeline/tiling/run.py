@@ -1,4 +1,4 @@
-"""Running a whole record through the flow: in one piece, trace by trace, or tile by tile."""
+"""Running a whole record through the flow: at once, trace by trace, or tile by tile."""
 
 from dataclasses import replace
 
