@@ -1,7 +1,6 @@
 """A demultiple as processors judge it: before, after and the difference, in four displays."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
 
 import numpy as np
 from matplotlib.axes import Axes
@@ -10,12 +9,11 @@ from matplotlib.colors import Normalize
 from numpy.typing import ArrayLike
 
 from ..core import InputError, Survey
-from ..core.checks import Array, finite_array, finite_number, real_array
-from ..core.mapped import release
+from ..core.checks import Array, finite_array, finite_number
 from ..records.stacking import autocorrelation, corrected, semblance, velocity_function
+from .pairs import Pair
 from .panels import LENGTHS, TIMES, add_colour_bar, draw_picture, label_axis, panel_axes
 
-_MOST_BINS = 2000  # Midpoints of a stack. A picture shows no more.
 _VELOCITIES = np.linspace(1200, 3600, 97)  # m/s: from well under water's to that of deep sediments.
 
 Where = Axes | Sequence[Axes] | None
@@ -52,7 +50,7 @@ def near_traces(
     >>> [ax.get_title() for ax in near_traces(raw, 0.8 * raw, survey)]
     ['Near traces before', 'After', 'Difference']
     """
-    pair = _Pair.of(before, after, survey)
+    pair = Pair.of(before, after, survey)
     x, traces = pair.nearest()
     return _amplitudes(axes, "Near traces", x, survey.times, traces, power)
 
@@ -72,7 +70,7 @@ def autocorrelations(
     >>> autocorrelations(raw, 0.8 * raw, survey)[0].get_ylabel()
     'Lag (s)'
     """
-    x, traces = _Pair.of(before, after, survey).nearest()
+    x, traces = Pair.of(before, after, survey).nearest()
     panels = autocorrelation(traces * _gain(survey.times, power))
     scale = ScalarMappable(Normalize(-0.4, 0.4), "RdBu_r")
     lags = survey.dt * np.arange(panels.shape[-1])
@@ -121,7 +119,7 @@ def velocity_spectra(
     >>> velocity_spectra(raw, 0.8 * raw, survey, midpoint=25)[0].get_title()
     'Semblance at 25 m before'
     """
-    pair, times = _Pair.of(before, after, survey, by_gather), survey.times
+    pair, times = Pair.of(before, after, survey, by_gather), survey.times
     picked = None if velocity is None else velocity_function(velocity, times)
     if velocities is not None:
         scanned = np.unique(finite_array(velocities, "velocities")).astype(float)
@@ -180,7 +178,7 @@ def stacks(
     >>> stacks(raw, 0.8 * raw, survey, [(0.1, 1500), (0.3, 1900)])[0].images[0].get_array().shape
     (100, 5)
     """
-    pair, times = _Pair.of(before, after, survey, by_gather), survey.times
+    pair, times = Pair.of(before, after, survey, by_gather), survey.times
     picked = velocity_function(velocity, times)
     x, bins = pair.bins()
     sums, fold = np.zeros((3, len(x), survey.nt)), np.zeros((len(x), survey.nt))
@@ -196,73 +194,6 @@ def stacks(
             "must be in m/s."
         )
     return _amplitudes(axes, "Stack", x, times, sums / np.maximum(fold, 1), power)
-
-
-@dataclass(frozen=True, eq=False)
-class _Pair:
-    """Two records, and the offset and midpoint of each trace, ``(ns, nr)``."""
-
-    before: Array
-    after: Array
-    offsets: Array
-    midpoints: Array
-    shots: Array  # The x of each source.
-
-    @classmethod
-    def of(cls, before: ArrayLike, after: ArrayLike, survey: Survey, by_gather: bool = False) -> "_Pair":
-        if not isinstance(survey, Survey) or survey.ndim < 2 or survey.nt < 2:
-            raise InputError("These displays need a Survey of whole traces, with positions along a line.")
-        records = real_array(before, "before"), real_array(after, "after")
-        for name, record in zip(("before", "after"), records, strict=True):
-            if record.shape != survey.shape:
-                raise InputError(f"{name} is shaped {record.shape}, but the survey gives {survey.shape}.")
-        spread = survey.receivers.reshape(survey.ndim, -1, survey.shape[1])
-        sources, receivers = np.broadcast_arrays(survey.sensors[:-1, :, None], spread[:-1])
-        midpoints = sources[0] if by_gather else (sources[0] + receivers[0]) / 2
-        return cls(*records, np.linalg.norm(receivers - sources, axis=0), midpoints, survey.sensors[0])
-
-    def take(self, shots: Array | int, channels: Array | slice) -> tuple[Array, Array]:
-        """Some traces before, after and their difference, ``(3, k, nt)``, and which of them are live."""
-        before, after = (np.asarray(record[shots, channels], float) for record in (self.before, self.after))
-        release(self.before, self.after)
-        live = np.isfinite(before - after).all(axis=-1) & before.any(axis=-1)
-        return np.where(live[:, None], [before, after, before - after], 0), live
-
-    def nearest(self) -> tuple[Array, Array]:
-        """The sources' x in order, and the nearest live trace of each."""
-        order, traces = np.argsort(self.shots, kind="stable"), []
-        for shot in order:
-            gather, live = self.take(shot, slice(None))
-            traces.append(gather[:, np.argmin(np.where(live, self.offsets[shot], np.inf))].copy())
-        return self.shots[order], np.stack(traces, axis=1)
-
-    def at_midpoint(self, x: float | None) -> tuple[float, Array, Array]:
-        """The midpoint nearest to `x`, and the offsets and live traces about it."""
-        low, high = self.midpoints.min(), self.midpoints.max()
-        wanted = (low + high) / 2 if x is None else finite_number(x, "midpoint")
-        if not low <= wanted <= high:
-            raise InputError(f"The midpoints lie from x = {low:g} to {high:g} m, and not at {wanted:g} m.")
-        # Each channel's nearest trace, so that all offsets take part however few shots there are.
-        shots = abs(self.midpoints - wanted).argmin(axis=0)
-        channels = np.arange(len(shots))
-        traces, live = self.take(shots, channels)
-        if not live.any():
-            raise InputError(f"Every trace about the midpoint at {wanted:g} m is missing or silent.")
-        return (
-            float(np.median(self.midpoints[shots, channels])),
-            self.offsets[shots, channels][live],
-            traces[:, live],
-        )
-
-    def bins(self) -> tuple[Array, Array]:
-        """The x of bins as wide as the step between one shot's midpoints, and the bin of each trace."""
-        steps = np.diff(np.unique(self.midpoints[len(self.shots) // 2]))
-        steps = steps if len(steps) else np.diff(np.unique(self.midpoints))
-        step = np.median(steps) if len(steps) else 1.0
-        step *= max(np.ceil(np.ptp(self.midpoints) / step / _MOST_BINS), 1)
-        # A quarter, so that midpoints halfway between two bins all fall the same way.
-        bins = ((self.midpoints - self.midpoints.min()) / step + 0.25).astype(int)
-        return self.midpoints.min() + step * np.arange(bins.max() + 1), bins
 
 
 def _gain(times: Array, power: float) -> Array:
