@@ -51,7 +51,7 @@ def run(arguments: argparse.Namespace) -> None:
 
 
 def _experiment() -> tuple[Model, Model, Survey]:
-    """A hard lens, which rings against the surface, over a weak target."""
+    """A hard lens, which makes a strong surface multiple, over a weak target."""
     spacing, origin, dt = 10.0, (-100.0, 0.0), 0.004
     x, z = np.meshgrid(np.arange(-100, 890, spacing), np.arange(0, 710, spacing), indexing="ij")
     lens = np.exp(-(((x - 390) / 300) ** 4) - ((z - 170 - 0.05 * x) / 14) ** 2)
@@ -73,7 +73,7 @@ def _draw(
     top, bottom = figure.subplots(2, 3)
     plotting.gathers({f"{name} data": data for name, data in records.items()}, survey, clip=0.3, axes=top)
     plotting.images(images, model, clip=0.3, axes=bottom)
-    bottom[0].annotate("ghost", (570, 385), (700, 310), arrowprops={"arrowstyle": "->"})
+    bottom[0].annotate("false reflector", (570, 385), (640, 310), arrowprops={"arrowstyle": "->"})
     bottom[1].annotate("target", (500, 510), (660, 600), arrowprops={"arrowstyle": "->"})
     with atomic(path, force=_is_ours(path)) as draft:
         figure.savefig(draft, format="png", dpi=100, metadata={"Software": _SIGNATURE})

@@ -7,7 +7,7 @@ import pytest
 from pylops_dtb.cli import demo, main
 
 
-def test_the_demo_removes_the_ghost_and_replaces_its_own_picture(tmp_path, monkeypatch, capsys):
+def test_the_demo_removes_the_false_reflector_and_replaces_its_own_picture(tmp_path, monkeypatch, capsys):
     monkeypatch.chdir(tmp_path)
     calls, draw = [], demo._draw
     monkeypatch.setattr(demo, "_draw", lambda *arguments: (calls.append(arguments), draw(*arguments)))
@@ -21,9 +21,9 @@ def test_the_demo_removes_the_ghost_and_replaces_its_own_picture(tmp_path, monke
     x, z = model.axes
     middle = abs(x - 390) < 100
     # The lens is 190 m deep, so its first multiple images at 380 m, where the model is empty.
-    ghost, target = (np.ix_(middle, abs(z - depth) < 40) for depth in (380, 500))
-    assert abs(raw[ghost]).max() > 0.5 * abs(raw[target]).max()
-    assert abs(clean[ghost]).max() < 0.2 * abs(clean[target]).max()
+    false, target = (np.ix_(middle, abs(z - depth) < 40) for depth in (380, 500))
+    assert abs(raw[false]).max() > 0.5 * abs(raw[target]).max()
+    assert abs(clean[false]).max() < 0.2 * abs(clean[target]).max()
 
     (picture,) = tmp_path.iterdir()
     assert plt.imread(picture).std() > 0.1

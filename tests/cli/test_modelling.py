@@ -14,7 +14,7 @@ from pylops_dtb import io
 SEA = "--wavelet wavelet.txt --surface free"
 
 
-def test_the_manuals_three_commands_give_an_image_without_its_ghost(command, save, array):
+def test_the_manuals_three_commands_give_an_image_without_its_false_reflector(command, save, array):
     page = (Path(__file__).parents[2] / "docs" / "files.md").read_text(encoding="utf-8")
     lines = re.search(r"```sh\n(.*?)\n```", page, re.DOTALL)[1].splitlines()
     assert len(lines) == 3
@@ -24,16 +24,16 @@ def test_the_manuals_three_commands_give_an_image_without_its_ghost(command, sav
     assert plt.imread("image.png").std() > 0.1
 
     save("raw.sgy", array, array.scattered)
-    ghosts = []
+    shares = []
     for name in ("raw", "born"):
         command(f"migrate {name}.sgy --velocity 1500 {SEA} --iterations 4 --depth 400 -o {name}_image.sgy")
         image = io.read(f"{name}_image.sgy")
         z = 1e3 * image.dt * np.arange(image.shape[1])
         energy = (image.samples[abs(image.sources[0] - 605237) < 100] ** 2).mean(axis=0)
-        floor, ghost = (abs(z - depth) < 50 for depth in (150, 300))
+        floor, false = (abs(z - depth) < 50 for depth in (150, 300))
         assert np.average(z[floor], weights=energy[floor]) == pytest.approx(150, abs=6)
-        ghosts.append(energy[ghost].sum() / energy[floor].sum())
-    assert ghosts[1] < 0.2 * ghosts[0]
+        shares.append(energy[false].sum() / energy[floor].sum())
+    assert shares[1] < 0.2 * shares[0]
 
 
 def test_simulate_fills_a_files_own_geometry(command, save):

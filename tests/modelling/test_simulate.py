@@ -99,7 +99,7 @@ def test_what_lies_above_a_surface_is_ignored(surface, top):
 
 
 @pytest.mark.parametrize(("velocity", "impedance"), [(SPEED, 6e6), (3000, 1e6)])
-def test_a_layer_rings_as_its_reflection_coefficient_says(velocity, impedance):
+def test_a_layer_reverberates_as_its_reflection_coefficient_says(velocity, impedance):
     below = np.arange(400) >= 200
     model = Model(np.where(below, velocity, SPEED), np.where(below, impedance, 2e6), 1, 0.5)
     survey, r = Survey([[0.0]], DT, 300, WAV), (impedance - 2e6) / (impedance + 2e6)

@@ -61,9 +61,9 @@ def test_the_records_of_a_planar_array_come_out_nearer_to_born_data(scattered):
     assert improvement("records", *scattered) < 0.75
 
 
-def test_the_image_of_a_planar_array_loses_the_ghost_of_the_layer(scattered):
+def test_the_image_of_a_planar_array_loses_the_multiple_of_the_layer(scattered):
     raw, ours = (migrate(d, medium(0), SURVEY, niter=3)[6:11, 6:11].mean(axis=(0, 1)) for d in scattered[:2])
     levels = [abs(image[abs(DEPTH - 400) < 60]).max() / abs(image).max() for image in (raw, ours)]
-    print(f"ghost over layer: raw {levels[0]:.2f}, transformed {levels[1]:.2f}")
+    print(f"false reflector over layer: raw {levels[0]:.2f}, transformed {levels[1]:.2f}")
     assert DEPTH[ours.argmax()] == 200
     assert levels[1] < 0.5 * levels[0]
