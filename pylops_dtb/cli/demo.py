@@ -73,7 +73,7 @@ def _draw(
     top, bottom = figure.subplots(2, 3)
     plotting.gathers({f"{name} data": data for name, data in records.items()}, survey, clip=0.3, axes=top)
     plotting.images(images, model, clip=0.3, axes=bottom)
-    bottom[0].annotate("false reflector", (570, 385), (640, 310), arrowprops={"arrowstyle": "->"})
+    bottom[0].annotate("false reflector", (570, 385), (500, 295), arrowprops={"arrowstyle": "->"})
     bottom[1].annotate("target", (500, 510), (660, 600), arrowprops={"arrowstyle": "->"})
     with atomic(path, force=_is_ours(path)) as draft:
         figure.savefig(draft, format="png", dpi=100, metadata={"Software": _SIGNATURE})
