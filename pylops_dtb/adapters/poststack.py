@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 from scipy.fft import irfft, rfft, rfftfreq
+from scipy.linalg import convolution_matrix
 
 from ..core import InputError
 from ..core.checks import SURFACES, Array, finite_number, one_of, positive_number, real_array
@@ -21,6 +22,7 @@ from .reports import joined
 # coefficient. A surface doubles the echoes once more. A free one is a rigid one with all signs turned.
 _DIRECT = {"absorbing": 2.0, "rigid": 1.0, "free": -1.0}
 _SKIRT = 8  # Samples on either side of the wavelet, for its derivative to die away in.
+_PREWHITENING = 1e-4  # Of the peak power of the wavelet. From 1e-4 to 1e-2 serve alike on random logs.
 
 
 def poststack_to_born(
@@ -94,14 +96,16 @@ def poststack_to_born(
     centre = len(pulse) // 2
     lead = len(pulse) if surface == "absorbing" else centre
     data = np.pad(traces, [(0, 0)] * (traces.ndim - 1) + [(lead, 0)])
+    if qc.doubts:
+        data[..., lead - centre : lead] = _precursors(traces, pulse)
     reference = np.pad(pulse, (0, data.shape[-1]))[: data.shape[-1]]
     result = DataToBorn(
         reference,
         dt,
-        _derivative(pulse),
-        surface="absorbing" if surface == "absorbing" else "rigid",
-        t0=-centre * dt,
-        wavcenter=centre,
+        np.append(_derivative(pulse), 0),
+        surface=surface,
+        t0=-lead * dt,
+        wavcenter=lead,
         dims=data.shape,
         direct="subtracted",
     ).transform(
@@ -114,7 +118,7 @@ def poststack_to_born(
             f"The multiples suggest scale={found:.3g}. That is a guess unless some of them stand clear of "
             "the primaries. Check it against a well or the sea floor's echo, and then give it as scale."
         )
-        qc.doubt("guessed-scale", doubt)
+        qc.doubt("gain-guessed", doubt)
         warn(doubt)
     born = np.moveaxis(result.born[..., lead:] / float(found), -1, 0)
     return (born, joined(qc, result.report)) if return_report else born
@@ -131,9 +135,18 @@ def _loud_start(traces: Array, pulse: Array) -> str | None:
         return None
     return (
         f"The section starts in the midst of echoes: its first {count} samples have {start / whole:.0%} "
-        "of its RMS, so expect errors at all times. Give the section from above its first reflector, and "
-        "cut out your window afterwards."
+        "of its RMS, so the multiples of any that came earlier remain. Give the section from above its "
+        "first reflector, and cut out your window afterwards."
     )
+
+
+def _precursors(traces: Array, pulse: Array) -> Array:
+    """What the first echoes hold before the first sample. Cut off, they are steps that no medium returns."""
+    centre, count = len(pulse) // 2, min(2 * len(pulse), traces.shape[-1])
+    before, heard = np.split(convolution_matrix(pulse, count)[: centre + count], [centre])
+    gram = heard @ heard.T
+    gram += _PREWHITENING * np.linalg.norm(gram, 2) * np.eye(count)
+    return np.nan_to_num(traces[..., :count]) @ np.linalg.solve(gram, heard @ before.T)
 
 
 def _derivative(pulse: Array) -> Array:

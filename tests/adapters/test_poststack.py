@@ -97,3 +97,9 @@ def test_refusals():
         poststack_to_born(data, WAV, DT, surface="free", scale=0)
     with pytest.raises(InputError, match="surface must be one of"):
         poststack_to_born(data, WAV, DT, surface="sea")
+
+
+def test_echoes_from_just_under_the_surface_are_completed():
+    data, born = traces(log_impedance() + 0.25 * (SAMPLE >= 2), "free")
+    with pytest.warns(DataWarning, match="midst of echoes"):
+        assert error(poststack_to_born(data, WAV, DT, surface="free"), born) < 0.08
