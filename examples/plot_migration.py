@@ -3,7 +3,7 @@ Least-squares migration
 =======================
 
 Least-squares migration explains the data by single scattering. Given a multiple, it invents a reflector to
-explain that too, and more iterations only sharpen the ghost. The transform removes the cause.
+explain that too, and more iterations only sharpen that image. The transform removes the cause.
 """
 
 # %%
@@ -37,8 +37,8 @@ plotting.images(images, model, label="Amplitude", clip=0.3)
 # %%
 # Least squares
 # -------------
-# Iterating gives the change in ln(impedance) itself, within the wavelet's band. The raw data put ghosts of
-# the layer at twice and three times its depth, on either side of the target.
+# Iterating gives the change in ln(impedance) itself, within the wavelet's band. The raw data put false
+# images of the layer at twice and three times its depth, on either side of the target.
 
 # sphinx_gallery_thumbnail_number = 2
 images = {name: migrate(record, background, survey, niter=15) for name, record in records.items()}

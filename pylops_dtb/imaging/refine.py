@@ -119,6 +119,16 @@ def refine(
     .. math:: B = J\,\delta q + T(D) - T(F(q^0 + \delta q)).
 
     What the model cannot explain thus stays in :math:`B` as the transform left it.
+
+    Examples
+    --------
+    >>> z = np.arange(0, 400, 5.0)
+    >>> background = Model(2000, np.full(z.shape, 2e6), spacing=5)
+    >>> survey = Survey([[0.0]], dt=0.004, nt=130, wav=ricker(15, 0.004))
+    >>> data = simulate(Model(2000, np.where(abs(z - 150) < 15, 4e6, 2e6), spacing=5), survey)
+    >>> result = refine(data, background, survey, rounds=2)
+    >>> bool(abs(z[result.impedance.argmax()] - 150) < 15), result.misfit[-1] < 0.1
+    (True, True)
     """
     doubts = check_experiment(background, survey)
     rounds, niter = whole_number(rounds, "rounds", 1), whole_number(niter, "niter", 1)
