@@ -29,9 +29,9 @@ SMALLEST = 8  # Stations in a sub-array. Fewer are all ends and no middle.
 CABLE_WORK = (4.0, 2800.0, 16000.0, 7000.0, 8e5, 1e5)
 # The bytes of its spectra, of its own traces in double precision, of those read, and of the offsets in hand.
 CABLE_BYTES = (10.0, 48.0, 4.0, 700.0)
-_CABLE_BASE = 1.5e8
+_CABLE_BASE = 3e8  # The interpreter, and a block of shots whose direct wave is being fitted.
 _UNKNOWN_BAND = 0.32  # Cycles a sample: 80 Hz at 4 ms.
-_HEAVY = 5e12  # Operations: a minute or two on one core.
+_HEAVY = 5e12, 4e9  # Operations and bytes: two minutes of one core, or a laptop's free memory.
 _FAR = 5.0  # Times as long, at which the few dB that dense sub-arrays may gain are not worth the wait.
 
 
@@ -140,7 +140,7 @@ def cable_cost(sizes: Array, longest: int, nt: int, highest: float | None) -> Co
 
 def is_heavy(cost: Cost) -> bool:
     """Whether a job is long or large enough to look for another route. No speed of a machine changes that."""
-    return cost.seconds * machine_speed() > _HEAVY or cost.memory > available_memory()
+    return cost.seconds * machine_speed() > _HEAVY[0] or cost.memory > min(_HEAVY[1], available_memory())
 
 
 def is_far_cheaper(cost: Cost, other: Cost) -> bool:

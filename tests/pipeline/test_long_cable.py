@@ -98,6 +98,22 @@ def test_dead_traces_and_shots_stay_zero_and_spoil_no_others(dipping):
     assert dipping.scores(np.where(live[..., None], found.primaries, dipping.primaries), LATER)[0] < -14
 
 
+def test_noisy_and_reversed_traces_and_a_constant_offset_spoil_no_others(dipping):
+    data, good = dipping.data.copy(), np.ones(dipping.data.shape[:2], bool)
+    data[:, 4] += 3 * dipping.scattered.std() * np.random.default_rng(0).normal(size=data[:, 4].shape)
+    data[14, 0], data[:, 9] = -data[14, 0], -data[:, 9]
+    good[:, [4, 9]] = good[14, 0] = False
+    found = operator(dipping).transform(data + dipping.scattered.std())
+    assert not found.multiples[~good].any() and found.primaries[~good].any(axis=-1).all()
+    left = np.where(good[..., None], dipping.scattered - found.multiples, dipping.primaries)
+    assert dipping.scores(left, LATER)[0] < -14
+
+
+def test_a_record_that_ends_soon_after_its_first_multiple_still_tells_the_signature():
+    case = sea.sloping(sea.towed(40.0 * np.arange(12), 40 + 20.0 * np.arange(12), nt=130), 150)
+    assert case.scores(operator(case, spreading="line").transform(case.data).primaries, np.s_[6:])[0] < -12
+
+
 def test_times_past_the_duration_pass_through(dipping):
     found = operator(dipping).transform(dipping.data, Settings(duration=0.8))
     assert found.multiples[..., :130].any() and not found.multiples[..., 146:].any()

@@ -27,6 +27,7 @@ MARGIN = 16  # Stations past the sensors of a short stretch at which its multipl
 # 0.02 left as much of the multiples and nearly doubled the error on the primaries of a rugged line.
 _STIFFNESS = 0.2
 _CONVERGENT = 0.9  # The most that one order of the fit's series may be of the one before.
+_FAINT = 0.1  # Of the peak amplitude, where the band ends. Within it, a runaway rightly rejects a filter.
 _NORM = 0.6  # As for a single gather.
 _NEAR = 22.0  # Wavelengths of offset in a midpoint gather: 800 m for an air gun.
 
@@ -150,7 +151,7 @@ class BandedMatrix(Matrix):
         terms = feedback.series(self.spectra, sources, receivers, orders)
         times = np.arange(feedback.nt)
         second = np.hypot(2 * self.first, water.slowness * (receivers - sources)[:, None]) + water.peak
-        weights = times / feedback.nt / feedback.spreading * ramp((feedback.nt - times) / self.period - 3)
+        weights = times / feedback.nt / feedback.spreading * ramp((feedback.nt - times) / self.period - 1)
         return _Series(
             records=feedback.traces(terms[:2], feedback.size),
             dt=self.dt,
@@ -195,9 +196,9 @@ class _Series(Matrix):
 
     @cached_property
     def _growth(self) -> Array:
-        """At each frequency, the size of a term over that of the one before."""
+        """At each frequency outside the band, the size of a term over that of the one before."""
         first, last = np.linalg.norm(self.terms[[0, -1]], axis=1)
-        return (last / (first + 1e-300)) ** (1 / (len(self.terms) - 1))
+        return (last / (first + 1e-300)) ** (1 / (len(self.terms) - 1)) * (first < _FAINT * first.max())
 
 
 def _some(items: Array, count: int) -> Array:

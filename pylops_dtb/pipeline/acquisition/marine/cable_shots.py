@@ -9,10 +9,12 @@ from ....core.checks import MIRROR, Array
 from ....core.jobs import checkpoint
 from ....core.mapped import release
 from ....records.editing import dead_traces
+from ....records.marine.bad_channels import noisy_traces, reversed_traces
 from ....records.marine.first_arrivals import NEAREST, SeaFloor, direct_arrival, drowned, find_sea_floor
 from ....records.marine.ghosted_direct import ghosted_direct
 from ....records.marine.water import Water
 from ....records.marine.working_clock import FULLEST, WorkingClock, shifted
+from ....records.outliers import offset_traces, unlike_next_shots, without_offsets
 from ....records.reference import convolved
 from ....records.resampling import Band, Clock
 from ...qc.processed import is_processed
@@ -26,6 +28,7 @@ from .shots import SeparatedShots, split
 
 _BLOCK = 2**20  # Samples whose direct wave is fitted at once.
 _STRONG = 4.0  # Wavelengths from the source within which the direct wave's tail matters under the echoes.
+_COMPARED = 16  # Shots among which outlying traces are sought at once.
 _PICKS = 12  # Shots of a stretch on which the sea floor is picked.
 
 
@@ -84,6 +87,19 @@ class Echoes:
         if self._own[row]:
             where = self._numbers[row], channels
             self.gains[where], self.scattered[where], self.direct[where] = gains, *parts
+
+    def set_aside_outliers(self, order: Array, qc: QC) -> None:
+        """Leave noisy and reversed traces as they are. `order` sorts each shot's channels along the line."""
+        count = 0
+        for rows in np.array_split(np.arange(len(order)), -(-len(order) // _COMPARED)):
+            where = rows[:, None], order[rows]
+            traces, live = self.traces[self._places[where]], self.live[where]
+            odd = unlike_next_shots(traces, live) | noisy_traces(traces, live) | reversed_traces(traces, live)
+            self.live[where] &= ~odd
+            self.traces[self._places[where][odd]] = 0
+            count += odd[self._own[rows]].sum()
+        if count:
+            qc.note(f"{count} traces are noisy or reversed. They come back as they are.")
 
 
 def modelled_echoes(
@@ -159,7 +175,8 @@ def picked_echoes(
         traces = np.asarray(data[selection.shots[row]], float)
         channels = np.flatnonzero(wanted & ~dead_traces(traces))
         channels = channels[np.argsort(offsets[row, channels], kind="stable")]
-        return channels, convolved(traces[channels], taps) if len(channels) else traces[:0]
+        traces = without_offsets(traces[channels], offset_traces(traces[channels]))
+        return channels, convolved(traces, taps) if len(channels) else traces
 
     alive = [row for row, shot in enumerate(selection.shots) if not dead_traces(np.asarray(data[shot])).all()]
     if not alive:
@@ -204,6 +221,7 @@ def picked_echoes(
             echoes.add(row, channels, scaled, scale, np.array([total - direct, direct]))
             echoes.live[row, channels[drowned(traces, near, floor)]] = False
         release(data)
+    echoes.set_aside_outliers(np.argsort(places[:, 1:], axis=1, kind="stable"), qc)
     return echoes
 
 
