@@ -8,6 +8,7 @@ from dataclasses import dataclass
 
 import numpy as np
 from scipy.fft import irfft, rfft, rfftfreq
+from scipy.linalg import solve_toeplitz
 
 from ...core.checks import Array
 from ..resampling import Clock
@@ -66,10 +67,12 @@ class WorkingClock:
         frequencies = rfftfreq(fine)[: coarse // 2 + 1]
         spectrum = rfft(wav, fine)[: len(frequencies)] * np.exp(-2j * np.pi * frequencies * start)
         spectrum *= self.rate / self._unit
-        inverse = irfft(spectrum.conj() / (abs(spectrum) ** 2 + _FAINT * abs(spectrum).max() ** 2), coarse)
-        peak, half = round(self.rate * (np.argmax(abs(wav)) + start)), min(int(TAIL * period), coarse // 2)
+        peak, half = round(self.rate * (np.argmax(abs(wav)) + start)), min(int(TAIL * period), (coarse - 1) // 2)
         lags = peak + np.arange(-half, half + 1)
-        taps = inverse[-lags % coarse] * ramp(3 - 3 * abs(lags - peak) / half)
+        # The best filter of this length. The exact inverse, cut short, rings at a steep low cut.
+        weights = abs(spectrum) / abs(spectrum).max()
+        normal = irfft(weights * abs(spectrum) ** 2 + _FAINT**1.5 * abs(spectrum).max() ** 2, coarse)
+        taps = solve_toeplitz(normal[: len(lags)], irfft(weights * spectrum.conj(), coarse)[-lags % coarse])
         return InverseSignature((mirror or 1) * taps, lags)
 
     def wavelet(self, spectrum: Array, size: int, start: float, count: int) -> Array:
