@@ -45,6 +45,8 @@ GALLERY = [
     "plot_kirchhoff.py",
     "plot_solvers.py",
     "plot_poststack.py",
+    "plot_gather.py",
+    "plot_prestack.py",
     "plot_imperfect.py",
     "plot_marine_line.py",
     "plot_ultrasound.py",

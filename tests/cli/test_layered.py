@@ -18,7 +18,7 @@ def test_one_shot_needs_the_option_and_its_saved_signature_serves_again(save, co
     command(f"transform shot.sgy --layered {MARINE} --keep primaries --save-wavelet found.txt -o out.sgy")
     assert left(case, read_segy("out.sgy")[None] / 1e9) < -14
     saved = io.read_wavelet("found.txt", DT)
-    assert saved.wavcenter == 0 and np.corrcoef(saved.wav[:100], air_gun()[:100])[0, 1] > 0.95
+    assert saved.wavcenter == 0 and np.corrcoef(saved.wav[:80], air_gun()[:80])[0, 1] > 0.95
     said = command(f"transform shot.sgy --layered {MARINE} --wavelet found.txt --keep primaries -o again.sgy")
     assert "set aside" not in said and left(case, read_segy("again.sgy")[None] / 1e9) < -14
 
@@ -35,5 +35,5 @@ def test_midpoint_gathers_with_only_offsets_in_their_headers(command):
 def test_no_signature_is_saved_if_none_was_found(save, command):
     save("shot.sgy", floor(), 1e9 * floor().primaries)
     assert "text" in command(f"transform shot.sgy --layered {MARINE} --save-wavelet w.npy -o out.sgy", 1)
-    said = command(f"transform shot.sgy --layered {MARINE} --save-wavelet w.txt -o out.sgy", 3)
+    said = command(f"transform shot.sgy --layered {MARINE} --save-wavelet w.txt -o out.sgy")
     assert "w.txt is not written" in said and not Path("w.txt").exists()

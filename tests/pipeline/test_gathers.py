@@ -43,9 +43,7 @@ def test_internal_multiples_go_and_born_data_restore_the_losses():
     result, near = transformed(case), np.s_[:20]
     # The bed's own multiple comes one of its two-way times after its base, clear of all primaries.
     base = 2 * sum((low[0] - top[0]) / top[1] for top, low in zip([(0, 1500), *HARD], HARD, strict=False))
-    echo, ringing = (
-        abs(case.survey.times - 0.075 - time) < 0.04 for time in (base, base + 2 * 130 / 2200)
-    )
+    echo, ringing = (abs(case.survey.times - 0.075 - time) < 0.04 for time in (base, base + 2 * 130 / 2200))
     false = (case.scattered - case.primaries)[0, :4, ringing]
     assert norm((result.primaries - case.primaries)[0, :4, ringing]) < 0.3 * norm(false)
     assert left(case, result.primaries[:, near], near) < -14
@@ -71,7 +69,9 @@ def test_the_multiples_take_over_from_a_wrong_wavelet(wav):
 
 def test_a_reference_tells_the_velocity_and_is_subtracted():
     case, line = beds(), beds().survey
-    dtb = DataToBorn(case.direct, DT, surface="free", sensors=line.sensors, receivers=line.receivers, layered=True)
+    dtb = DataToBorn(
+        case.direct, DT, surface="free", sensors=line.sensors, receivers=line.receivers, layered=True
+    )
     result = pickle.loads(pickle.dumps(dtb)).transform(case.data)
     assert norm(result.scattered - case.scattered) < 0.02 * norm(case.direct)
     assert left(case, result.primaries) < -14
@@ -132,7 +132,9 @@ def test_a_duration_leaves_the_later_samples():
 
 
 def _flattened(data):
-    moved = [np.interp(np.hypot(TIMES, x / 1500), TIMES, trace) for x, trace in zip(CABLE, data[0], strict=True)]
+    moved = [
+        np.interp(np.hypot(TIMES, x / 1500), TIMES, trace) for x, trace in zip(CABLE, data[0], strict=True)
+    ]
     return (np.array(moved) * (CABLE[:, None] < 2000 * TIMES))[None]
 
 
@@ -168,7 +170,9 @@ def test_each_gather_goes_alone():
     cases = floor(), floor(320)
     receivers = np.array([[CABLE, 900 - CABLE], 9 + np.zeros((2, 48))])
     survey = Survey([[0, 900], [6, 6]], DT, 400, None, "free", receivers=receivers)
-    both = DataToBorn.from_model(WATER, survey, layered=True, **POINT) @ np.concatenate([c.data for c in cases])
+    both = DataToBorn.from_model(WATER, survey, layered=True, **POINT) @ np.concatenate(
+        [c.data for c in cases]
+    )
     for born, case in zip(both, cases, strict=True):
         alone = transformed(case, **POINT).born[0]
         assert norm(born - alone) < 1e-3 * norm(alone)

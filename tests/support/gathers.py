@@ -51,7 +51,9 @@ def hard_beds():
 def transformed(case, data=None, *, wav=None, channels=np.s_[:], nt=None, t0=0.0, **options):
     """The result for a `sea.Sea`, or for other `data` on its survey. Its doubts are only in its report."""
     data, line = (case.data if data is None else data)[:, channels, :nt], case.survey
-    survey = Survey(line.sensors, DT, data.shape[-1], wav, "free", receivers=line.receivers[:, channels], t0=t0)
+    survey = Survey(
+        line.sensors, DT, data.shape[-1], wav, "free", receivers=line.receivers[:, channels], t0=t0
+    )
     with warnings.catch_warnings(action="ignore", category=DataWarning):
         return DataToBorn.from_model(WATER, survey, layered=True, **options).transform(data)
 

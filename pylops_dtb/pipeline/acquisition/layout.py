@@ -113,11 +113,15 @@ def gathers_for(reference: Array, setup: Setup, subarray: int | None = None) -> 
 def gathers_from_model(
     background: Model, survey: Survey, setup: Setup, subarray: int | None = None
 ) -> AnyAcquisition:
-    """The same in the water of `background`. What lies below the sensors plays no part."""
+    """The same in the water of `background`. Where the direct wave bends in that, it is modelled."""
     _refuse_subarray(subarray, _ALONE)
     _refuse_wells(setup)
     _check_units(background, survey, setup)
-    return Gathers(velocity_at(background, survey.sensors[-background.ndim :]), setup, survey.nt)
+    reference, same_space = None, background.ndim == survey.ndim == 2 + (setup.spreading == "point")
+    if same_space and setup.wav is not None and setup.direct == "present" and np.ptp(background.velocity):
+        records, modelled = modelled_reference(background, survey, setup)
+        reference = records[..., modelled.lead :]
+    return Gathers(velocity_at(background, survey.sensors[-background.ndim :]), setup, survey.nt, reference)
 
 
 def _check_units(background: Model, survey: Survey, setup: Setup) -> None:
