@@ -15,6 +15,10 @@ from .resampling import analytic
 
 _PERIODS, _TRACES = 5.0, 8  # From one window to the next. Each is about twice as long and as wide.
 _STIFFNESS = 0.005  # A prediction with this share of the remaining power goes half way to its best fit.
+# The stiffness times the square of a window's usual change. Over eleven gathers, 0.001 gained 1 dB on average
+# and up to 7. More cost the gathers with arrays, whose predictions miss at far offsets.
+_TRUST = 0.0007
+_CLEAR = 3.0  # Windows whose prediction has this many times the remaining power all count alike.
 _QUIET = 0.3  # Of a window's remaining power. Samples with less all count alike.
 _ROUNDS = 3
 
@@ -35,9 +39,21 @@ def matched(traces: Array, predicted: Array, period: float, stiffness: float = _
         weighted = shapes.conj() / (left + _QUIET * windows.spread(windows.mean(left)) + np.float32(1e-12))
         normal = np.moveaxis(windows.mean(weighted[:, None] * shapes), (0, 1), (-2, -1)).astype(complex)
         slope = np.moveaxis(windows.mean(weighted * (record - whole)), 0, -1)
-        change = np.linalg.solve(normal + stiffness * np.eye(2), slope[..., None])[..., 0]
+        change = _changes(normal, slope, stiffness)
         fit = whole + (windows.spread(np.moveaxis(change, -1, 0).astype(np.complex64)) * shapes).sum(axis=0)
     return scale * _never_louder(record.real, fit.real, windows).astype(float)
+
+
+def _changes(normal: Array, slope: Array, least: float) -> Array:
+    """Each window's change of the prediction. On traces where that mostly fits already, it is held harder.
+
+    A window that asks for far more than the others of its traces has met a primary.
+    """
+    asked = abs(np.linalg.solve(normal + least * np.eye(2), slope[..., None])[..., 0, 0]) ** 2
+    clarity = np.minimum(normal[..., 0, 0].real, _CLEAR) + 1e-30
+    usual = np.quantile(asked, 0.5, axis=1, weights=clarity, method="inverted_cdf")
+    stiffness = np.maximum(_TRUST / (usual + 1e-4), least)[:, None, None, None]
+    return np.linalg.solve(normal + stiffness * np.eye(2), slope[..., None])[..., 0]
 
 
 def share_left(traces: Array, predicted: Array, taken: Array) -> float:

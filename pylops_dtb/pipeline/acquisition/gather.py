@@ -52,6 +52,7 @@ _FITTED = 16  # Traces on which the signature is judged, over as many wavelength
 _LATEST = 8  # Periods by which the signature may peak after its onset.
 _NORM = 0.7  # With 1, the filter ate a primary that lay just before the first multiple.
 _EXACT, _ROUGH = 0.1, 0.3  # Misfits up to which a modelled direct wave is subtracted, and tells the scale.
+_HELD = 0.3  # The stiffness for internal multiples. They are weak, and would be blown up to fit a primary.
 _POOR = 0.4  # What is left of the strongest multiples. Measured gathers left 0.24, and 2° of dip 0.5 or more.
 _WIDEST_GAP = 1.5  # The first offset over twice the water's depth: 56°. At 55°, under 7 dB went near it.
 
@@ -146,7 +147,8 @@ class Gathers(TiledAcquisition[Scattered]):
             whole.record[channels[flipped]] *= -1
             named = runs(np.isin(np.arange(len(record)), channels[flipped]))
             qc.note(f"Channels {named} had their polarity reversed, which is mended.")
-        direct, gain = self._direct_wave(shot, channels, traces, floor, band)
+        declared = None if settings.gain is None else float(np.median(settings.gain))
+        direct, gain = self._direct_wave(shot, channels, traces, floor, band, declared)
         clear = ~drowned(traces, offsets, floor) | (gain is not None)
         if is_processed(traces[clear], direct[clear], offsets[clear], floor, band, self._point, qc):
             return whole
@@ -165,14 +167,14 @@ class Gathers(TiledAcquisition[Scattered]):
             offsets=clock.rate * offsets[order],
             traces=coarse[order] / scale,
             clear=clear[order],
-            gain=gain if settings.gain is None else float(np.median(settings.gain)),
+            gain=declared or gain,
         )
         return replace(whole, echoes=echoes)
 
     def _direct_wave(
-        self, shot: int, channels: Array, traces: Array, floor: SeaFloor, band: Band
+        self, shot: int, channels: Array, traces: Array, floor: SeaFloor, band: Band, declared: float | None
     ) -> tuple[Array, float | None]:
-        """The direct wave, and the given wavelet's gain if that tells it."""
+        """The direct wave, and the given wavelet's gain if that tells it. A `declared` gain is kept."""
         setup, offsets = self._setup, abs(self._offsets[shot, channels]) / self._sample
         if setup.direct == "subtracted":
             return np.zeros(traces.shape), None
@@ -190,7 +192,7 @@ class Gathers(TiledAcquisition[Scattered]):
             gain = fits[-1][0]
         for model, (factor, misfit) in zip(models, fits, strict=True):
             if misfit < _EXACT:
-                return factor * model, gain
+                return (declared or factor) * model, gain
         direct = ghosted_direct(traces, offsets, depths, floor, band.period, self._mirror, self._point)
         return direct + direct_arrival(traces - direct, offsets, floor, band.period), gain
 
@@ -305,7 +307,7 @@ def _at_channels(matrix: PlaneWaveMatrix, solution: Solution, echoes: Echoes, qc
 
     predicted = traces(matrix.records - solution.once, 2)
     surface = matched(echoes.traces, predicted, echoes.period)
-    internal = matched(echoes.traces - surface, traces(solution.internal, 1), echoes.period)
+    internal = matched(echoes.traces - surface, traces(solution.internal, 1), echoes.period, _HELD)
     near = (echoes.offsets >= matrix.offsets[0]) & (echoes.offsets <= matrix.offsets[-1])
     judged = matrix.reflects and matrix.signature is not matrix.guess
     if judged and (left := share_left(echoes.traces[near], predicted[near], surface[near])) > _POOR:

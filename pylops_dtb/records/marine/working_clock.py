@@ -67,7 +67,8 @@ class WorkingClock:
         frequencies = rfftfreq(fine)[: coarse // 2 + 1]
         spectrum = rfft(wav, fine)[: len(frequencies)] * np.exp(-2j * np.pi * frequencies * start)
         spectrum *= self.rate / self._unit
-        peak, half = round(self.rate * (np.argmax(abs(wav)) + start)), min(int(TAIL * period), (coarse - 1) // 2)
+        peak = round(self.rate * (np.argmax(abs(wav)) + start))
+        half = min(int(TAIL * period), (coarse - 1) // 2)
         lags = peak + np.arange(-half, half + 1)
         # The best filter of this length. The exact inverse, cut short, rings at a steep low cut.
         weights = abs(spectrum) / abs(spectrum).max()
