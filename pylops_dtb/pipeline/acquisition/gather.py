@@ -221,7 +221,7 @@ class Gathers(TiledAcquisition[Scattered]):
         qc.note(f"The sea floor's echo sets in at about {seconds(dt * (floor.time + floor.delay + period))}.")
         if offsets[0] > _WIDEST_GAP * (floor.time + period / 2):
             qc.doubt(
-                "wide-gap",
+                "near-offset-gap",
                 f"The first offset, {offsets[0] * self._velocity * dt:.0f} m, is over three times the "
                 "water's depth. The near offsets that predict the multiples are a guess, so some remain.",
             )

@@ -17,7 +17,7 @@ from ..taper import ramp
 
 FULLEST = 0.75  # Of the working clock's Nyquist frequency: where the band ends, so that it can be resampled.
 TAIL = 12  # Periods for the bubble's pulses after a signature's peak.
-_FAINT = 1e-4  # Of a wavelet's peak power. Where it is 40 dB down, it is only half undone.
+_FAINT = 1e-3  # Of a wavelet's peak power. Where it is 30 dB down, it is only half undone.
 
 
 @dataclass(frozen=True)
