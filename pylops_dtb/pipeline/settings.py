@@ -77,7 +77,8 @@ class Settings:
         if self.surface_step is not None:
             if not np.isin(self.surface_step, (False, True)).all():
                 raise InputError(f"surface_step must be True or False, not {self.surface_step!r}.")
-            runs = frozen(np.array(self.surface_step, bool))
+            runs = np.array(self.surface_step, bool)
+            runs.flags.writeable = False
             object.__setattr__(self, "surface_step", runs if runs.ndim else bool(runs))
         if self.gain is not None and not np.all(self.gain):
             raise InputError("gain must not be zero. To mark a dead trace, fill it with zeros or NaN.")

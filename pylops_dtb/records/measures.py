@@ -28,15 +28,17 @@ def clutter(records: Array, like: Array, period: float) -> Array:
     return _levels(records, like, period).mean(axis=(-3, -2, -1))
 
 
-def level_change(before: Array, after: Array, period: float) -> Array:
-    """The mean change in dB of each record's local power, at the places where that is changed outright.
+def level_change(before: Array, after: Array, period: float, outright: bool = False) -> Array:
+    """The mean change in dB of each record's local power, weighted by the amplitude of the change.
 
-    There an event is cancelled or made. A primary that grows or shrinks a little counts for next to nothing.
+    With `outright`, only events that are cancelled or made count, and no primary that merely grows.
     """
     floor = _floor(before)
     old, new = (local_power(x, period) + floor for x in (before, after))
     change = local_power(after - before, period)
-    weights = (change / (change + _OUTRIGHT**2 * np.minimum(old, new))) ** 2
+    weights = np.sqrt(change / floor)
+    if outright:
+        weights *= (change / (change + _OUTRIGHT**2 * np.minimum(old, new))) ** 2
     return (weights * 10 * np.log10(new / old)).sum(axis=_RECORD) / (weights.sum(axis=_RECORD) + 1e-300)
 
 

@@ -81,6 +81,15 @@ def unlike_reciprocal(echoes: Array, live: Array) -> Array:
     return live & (worse | alone & (apart > limit))
 
 
+def differ_by_gains(echoes: Array, live: Array) -> bool:
+    """Whether reciprocal traces differ grossly, but in little besides their gain. Noise reshapes them."""
+    pairs = np.triu(live & live.T, 1)
+    one, other = echoes[pairs], echoes.swapaxes(0, 1)[pairs]
+    own, cross, others = (np.vecdot(x, y) for x, y in ((one, one), (one, other), (other, other)))
+    apart, shapes = (own - 2 * cross + others).sum(), 2 * (np.sqrt(own * others) - abs(cross)).sum()
+    return bool(apart > max(_GROSS**2 * (own + others).sum(), _UNUSUAL * shapes))
+
+
 def _to_neighbours(echoes: Array, live: Array, moves: tuple[int, ...]) -> Array:
     """The least distance from each trace to a live one of the next or last shot, `moves` channels on."""
     ns, nr = live.shape

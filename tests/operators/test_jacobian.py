@@ -22,11 +22,13 @@ def wide_angles(angle):
     return dtb, case.data + 0.01 * abs(case.data).max(), other.scattered + other.scattered.std()
 
 
-def damaged():
+def damaged(**settings):
     case, other = (layered(z, 10, nt=120) for z in MEDIA)
     gains = np.outer(np.linspace(1, 2, 10), np.linspace(-1, -3, 10))[..., None]
     gains[2, 5] = gains[5, 2] = gains[1, 3] = 0
-    dtb = case.operator(preprocess=Convolve1D(120, np.array([0.2, 0.5, 0.3]), offset=1))
+    dtb = case.operator(
+        preprocess=Convolve1D(120, np.array([0.2, 0.5, 0.3]), offset=1), settings=Settings(**settings)
+    )
     return dtb, gains * (case.data + case.noise(0.05)), gains * (other.scattered + case.noise(0.05, 1))
 
 
@@ -66,6 +68,14 @@ def test_it_is_the_derivative_and_has_its_adjoint(make):
         for h in (1e-2, 1e-3)
     ]
     assert left[0] / left[1] == pytest.approx(100, rel=0.1)
+
+
+def test_with_both_steps_left_out_it_is_that_of_the_scattered_record():
+    dtb, data, change = damaged(angle=0, surface_step=False)
+    result, jacobian = dtb.transform(data), dtb.jacobian(data)
+    slope = dtb.transform(data + 0.01 * change, result.settings).scattered - result.scattered
+    np.testing.assert_allclose(jacobian @ (0.01 * change), slope, atol=1e-4 * abs(slope).max())
+    assert dottest(jacobian, rtol=1e-5)
 
 
 @pytest.mark.parametrize("make", [lambda: wide_angles(30), section])

@@ -6,6 +6,7 @@ import h5py
 import numpy as np
 import pytest
 from support import lines, sea
+from support.damage import station_gains
 from support.images import DT, RICKER, layered, random_impedance
 
 from pylops_dtb import DataToBorn, DataWarning, InputError, Settings
@@ -50,6 +51,12 @@ def test_a_reversed_station_with_no_direct_wave():
     result = dtb.transform(gain * CASE.scattered)
     assert lines.distance(result.born / gain, dtb @ CASE.scattered) < 0.02
     assert "sources 7; receivers 7" in str(result.report)
+
+
+def test_unequal_gains_with_no_direct_wave_are_named_and_nothing_is_lost():
+    data = station_gains(12, np.random.default_rng(0)) * CASE.scattered
+    with pytest.warns(DataWarning, match="stations' gains differ"):
+        assert lines.distance(CASE.operator(direct="subtracted") @ data, data) < 1e-9
 
 
 def test_a_reversed_trace_is_set_aside():

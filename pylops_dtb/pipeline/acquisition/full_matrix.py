@@ -9,7 +9,7 @@ from ...core.checks import Array
 from ...core.errors import InputError
 from ...records.filters import impulse_response
 from ...records.gains import odd_gains, odd_station_gains
-from ...records.outliers import unlike_reciprocal, without_offsets
+from ...records.outliers import differ_by_gains, unlike_reciprocal, without_offsets
 from ...records.radiation import Radiation
 from ...records.reference import convolved, lacks_step, without_step
 from ...records.signature.from_direct_wave import UNSHAPED
@@ -97,12 +97,21 @@ class FullMatrix(Acquisition[None, SeparatedRecord, Result]):
         if settings.gain is None and len(data) > 2:
             pattern = odd_station_gains(separated.scaled(), record.known, prepared.reference.period)
             separated = replace(separated, pattern=pattern)
-        return replace(separated, record=record.without(unlike_reciprocal(separated.scaled(), record.live)))
+        record = record.without(unlike_reciprocal(echoes := separated.scaled(), record.live))
+        if settings.gain is None and differ_by_gains(echoes, record.live):
+            qc.doubt(
+                "passed-through",
+                "The stations' gains differ, and with no direct wave nothing tells them, so the record "
+                "passes through with its multiples. Give Settings(gain=...), or keep the direct wave.",
+            )
+            settings = replace(settings, gain=1.0, noise=0.0, angle=0, surface_step=False)
+            return replace(separated, settings=settings, pattern=1.0)
+        return replace(separated, record=record)
 
     def of_echoes(self, echoes: Array, settings: Settings) -> SeparatedRecord:
         """For a scattered record that has been edited already."""
         return SeparatedRecord(
-            EditedRecord.of(echoes, "subtracted", self._balance),
+            EditedRecord.of_echoes(echoes, self._balance),
             *self.prepared(settings),
             self.taps,
             settings,
@@ -132,12 +141,16 @@ class FullMatrix(Acquisition[None, SeparatedRecord, Result]):
         units = gain * self._balance
         direct = reference.direct if len(self.taps) > 1 else scattered.direct * self.taps
         echoes, unmuted = solution.matrix.echoes[0], record.unmuted(reference.period)
+        recorded = np.where(live[..., None], self._balance * scattered.echoes(gain), units * clean)
+        born, surface = recorded, None
+        if settings.angle or settings.surface_step:  # Otherwise both steps were left out.
+            born = units * solution.born[0] * unmuted
+        if settings.surface_step:
+            surface = units * (echoes - solution.once[0]) * unmuted
         return Result(
-            born=units * solution.born[0] * unmuted,
-            surface_multiples=units * (echoes - solution.once[0]) * unmuted
-            if solution.matrix.reflects
-            else None,
-            scattered=np.where(live[..., None], self._balance * scattered.echoes(gain), units * clean),
+            born=born,
+            surface_multiples=surface,
+            scattered=recorded,
             reference=units * direct,
             settings=settings,
             report=qc.report(
@@ -172,7 +185,9 @@ class FullMatrix(Acquisition[None, SeparatedRecord, Result]):
         matrix, gain = self.to_matrix(scattered, QC()), gain_on_traces(settings.gain, self.shape)
         units = gain * self._balance
         into = scattered.record.seen(gain * scattered.direct) / units
-        solver, out = SolverDerivative(matrix), units * matrix.unmuted
+        solver, out = None, units
+        if settings.angle or settings.surface_step:
+            solver, out = SolverDerivative(matrix), units * matrix.unmuted
         return ArrayDerivative(
             scattered.record.offset, into, self.taps, scattered.cleaning(settings), solver, out
         )
@@ -215,15 +230,22 @@ class ArrayDerivative:
     into: Array
     taps: Array
     cleaning: Cleaning
-    solver: SolverDerivative
+    solver: SolverDerivative | None  # With None, the record comes back as it was, with its gaps filled.
     out: Array
 
     def forward(self, change: Array) -> Array:
         echoes = convolved(self.into * without_offsets(change, self.offset), self.taps)
-        return self.out * self.solver.forward(self.cleaning.forward(echoes))
+        clean = self.cleaning.forward(echoes)
+        if self.solver is None:
+            return self.out * np.where(self.cleaning.live[..., None], echoes, clean)
+        return self.out * self.solver.forward(clean)
 
     def adjoint(self, born: Array) -> Array:
-        change = self.cleaning.adjoint(self.solver.adjoint(self.out * born))
+        born, live = self.out * born, self.cleaning.live[..., None]
+        if self.solver is None:
+            change = live * born + self.cleaning.adjoint(~live * born)
+        else:
+            change = self.cleaning.adjoint(self.solver.adjoint(born))
         return without_offsets(self.into * convolved(change, self.taps[::-1]), self.offset, adjoint=True)
 
 

@@ -87,6 +87,10 @@ class Section(Acquisition[Array, SeparatedTraces, Result]):
         gain, count = np.reshape(np.asarray(solution.settings.gain), (-1, 1, 1, 1)), len(solution.born)
         born = gain * solution.born
         echoes = scattered.echoes if scattered.settings.gain is None else gain * scattered.echoes
+        left_out = (np.asarray(solution.settings.angle) == 0) & (
+            np.asarray(solution.settings.surface_step) == 0
+        )
+        born = np.where(left_out.reshape(-1, 1, 1, 1), echoes, born)
         return Result(
             born=born,
             scattered=echoes,

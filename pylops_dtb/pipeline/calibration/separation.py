@@ -40,6 +40,18 @@ class EditedRecord:
             without_offsets(data, offset) / balance, live, clipped, direct, offset, np.zeros_like(live)
         )
 
+    @classmethod
+    def of_echoes(cls, echoes: Array, balance: Array) -> "EditedRecord":
+        """For a scattered record that has been edited already."""
+        live = ~dead_traces(echoes)
+        return cls(
+            echoes / balance,
+            live,
+            np.zeros(echoes.shape, bool),
+            "subtracted",
+            *np.zeros((2, *live.shape), bool),
+        )
+
     def without(self, bad: Array) -> "EditedRecord":
         """The record with the `bad` traces set aside."""
         if not bad.any():

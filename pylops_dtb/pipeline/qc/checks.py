@@ -69,8 +69,6 @@ def _check_noise(matrix: StationMatrix, noise: Array, qc: QC) -> None:
     if not (drowned := (peaks > _NO_ECHOES * abs(direct).max()) & (noise >= _DROWNED)).any():
         return
     text = f"The noise is {noise.max():.0%} of the echoes, too much for the multiples to be predicted well."
-    if matrix.reference.setup.direct != "present":
-        text += " With no direct wave, unequal gains at the stations count as noise."
     qc.doubts[:] = [doubt for doubt in qc.doubts if doubt.code != "heavy-loading"]  # This is its cause.
     qc.doubt("noise", text, drowned)
 

@@ -1,7 +1,7 @@
 """Judging each step by its outcome, which the fit to the direct wave has not seen.
 
-Where a step's change is as loud as the record, it has either cancelled an event or made one. A step that made
-more than it cancelled is left out.
+Multiples that are in the record cancel when their prediction is taken out. Any other prediction raises the
+level. A step that adds events is left out.
 """
 
 from dataclasses import replace
@@ -19,27 +19,29 @@ from ..solver.wide_angles import ALL_ANGLES
 from .report import QC
 
 _HARMLESS = 0.01  # A step that changes less than this share of the record is not judged.
-# A false prediction as loud as the record adds 3 dB. On the sweep's records, true ones add under 1.5 dB even
-# where they lie on primaries.
-_ADDED_DB = 2.0
+# True predictions that lie on primaries may raise the level too. Of 140 random layered records, 2 % rose by
+# more than this with the right surface, and three in four with a surface that was not there.
+_ADDED_DB = 1.0
 _INVENTED = 0.25  # Of the ROM's change, in energy. On the sweep's flat records it invents under 0.02.
 _SLIGHT = 0.1  # Of the record. The ends of a short line invent less, and leaving that out needs no doubt.
-# A record holds surface multiples if taking them out lowers it by the first, and its Born data by the second.
-# Of 150 random traces with no surface, 2 % pass either test.
-_CANCELLED_DB, _STILL_THERE_DB = -2.0, -0.5
+# Multiples that are in a record lower it by this much, and by as much more than if they come `_MISTIMED`
+# periods off. Of 150 random traces with no surface, 2 % fell as far.
+_CANCELLED_DB, _MISTIMED = -2.0, (-2, -1.5, -1, 1, 1.5, 2)
 
 
 def judged(matrix: StationMatrix, solution: Solution, qc: QC) -> Solution:
     """The `solution` without the steps that made it worse, unless the settings ask for them."""
     surface, echoes, period = matrix.reference.setup.surface, matrix.echoes, matrix.period
     given, settings = matrix.settings, solution.settings
-    level = _level(echoes, solution.once if matrix.reflects else solution.born, period)
+    level = _level(echoes, solution.once if matrix.reflects else solution.born, period, not matrix.reflects)
     if surface != "absorbing" and np.isfinite(level).any():
         qc.note(f"Where multiples were predicted, the level changed by {np.nanmedian(level):+.1f} dB.")
-    failed = (level > _ADDED_DB) & (surface != "absorbing")
+    failed = (level > _ADDED_DB) & _mostly(level > 0, level) & (surface != "absorbing")
     # Where the stations alias the echoes, the ROM may cancel what the surface step cannot predict.
     rom_alone = (
-        failed & (np.asarray(settings.angle) == ALL_ANGLES) & (_level(echoes, solution.born, period) < 0)
+        failed
+        & (np.asarray(settings.angle) == ALL_ANGLES)
+        & (_level(echoes, solution.born, period, True) < -_ADDED_DB)
     )
     failed &= ~rom_alone
     invented = invented_share(solution.once, solution.born, period)
@@ -78,9 +80,14 @@ def judged(matrix: StationMatrix, solution: Solution, qc: QC) -> Solution:
     )
 
 
-def _level(before: Array, after: Array, period: float) -> Array:
+def _level(before: Array, after: Array, period: float, outright: bool = False) -> Array:
     """The change of level in dB for each member, or NaN where the step is too slight to judge."""
-    return np.where(_matters(before, after), level_change(before, after, period), np.nan)
+    return np.where(_matters(before, after), level_change(before, after, period, outright), np.nan)
+
+
+def _mostly(holds: Array, level: Array) -> bool:
+    """Whether that holds for most members with a `level`. The traces of a section have one surface."""
+    return bool(2 * holds.sum() > np.isfinite(level).sum())
 
 
 def _matters(before: Array, after: Array) -> Array:
@@ -118,8 +125,14 @@ def _check_no_surface(matrix: StationMatrix, solution: Solution, qc: QC) -> Arra
         rom = matrix.reference.rom(matrix.sampling[0], len(solution.times) + 1, "rigid")
         trial = least_trial(rom.trial, matrix.records, LADDER[3:6])
         without = np.where(trial.failed_at[:, None, None, None] < 0, trial.born, echoes)
-    left = _level(solution.born, solution.born + without - echoes, period)
-    if (held := (_level(echoes, without, period) < _CANCELLED_DB) & (left < _STILL_THERE_DB)).any():
+    predicted = echoes - without
+    level, left = (_level(x, x - predicted, period, True) for x in (echoes, solution.born))
+    held = (level < _CANCELLED_DB) & (left < 0) & _mostly(level < 0, level)
+    # Among dense echoes any prediction cancels something by chance, and a mistimed one shows how much.
+    for periods in _MISTIMED if held.any() else ():
+        mistimed = np.roll(predicted, round(periods * period), axis=-1)
+        held &= level < _level(echoes, echoes - mistimed, period, True) + _CANCELLED_DB
+    if held.any():
         qc.doubt(
             "wrong-surface",
             'The record holds surface multiples, which remain, though it is declared "absorbing". '
