@@ -18,6 +18,7 @@ from .grids import Grid, bare, read_raw, read_section
 from .line import Line
 
 WATER = 1000.0  # kg/m³
+_KILO = 25  # No rock or metal reaches it in km/s or g/cm³, so a model that stays under it is in those.
 
 
 def read_model(
@@ -204,5 +205,6 @@ def _in_si(name: str, path: Path, grid: Grid) -> Array:
         raise InputError(
             f"{path} holds values from {values.min():.4g} to {values.max():.4g}, so it is no {name} model."
         )
-    values *= 1e3 if values.max() < 25 else 1
+    if values.max() < _KILO:
+        values *= 1e3
     return values * grid.unit if name == "velocity" else values

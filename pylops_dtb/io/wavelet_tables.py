@@ -26,6 +26,9 @@ _CLOCK = (
     r"\b(zero|t_?z|sr|cent(er|re)|origin|delay|shift|lag|onset|step|rate|incr\w*|delta|index|first|"
     r"peak (at|time|sample)|tmin|t_0)\b"
 )
+# A table's step over the data's, between which an unnamed unit is guessed. Units lie 1000 apart.
+_FINEST, _COARSEST = 1 / 100, 10
+_STANDS_OUT = 10  # Times the next sample. A wavelet rises from rest, so such a number may be a header's.
 
 
 def read_table(path: Path, table: Table, dt: float) -> Stored:
@@ -97,7 +100,7 @@ def _time_unit(path: Path, header: str, step: float, dt: float) -> float:
         if re.search(rf"{_TIME}(\s+in)?[\s_(\[/]*({names})(?![a-z])", header):
             return unit
     unit = min(_UNITS, key=lambda unit: abs(np.log(step * unit / dt)))
-    if not 1 / 100 < step * unit / dt < 10 or (step == 1 and not np.isclose(unit, dt)):
+    if not _FINEST < step * unit / dt < _COARSEST or (step == 1 and not np.isclose(unit, dt)):
         raise InputError(
             f"The first column of {path} rises by {step:g}, while the data are sampled at {dt:g} s, so its "
             'unit is unclear. Name it in a first line, such as "time (ms), amplitude" or "sample, amplitude".'
@@ -151,12 +154,12 @@ def _check_first_numbers(path: Path, line: int, column: Array, dt: float) -> Non
     plain = np.array([value == float(f"{value:.4g}") for value in column[:200]])
     for k in range(1, 5) if len(column) > 16 else ():
         follows = len(column) - np.arange(k + 1, 6)
-        if column[k] in follows and column[k] > 10 * abs(column[len(column) - int(column[k]) :][:2]).max():
+        if column[k] in follows and column[k] > _STANDS_OUT * abs(column[-int(column[k]) :][:2]).max():
             raise InputError(
                 f"Number {k + 1} in {path}, {column[k]:g}, may be the count of the samples, in a header of "
                 "bare numbers. Start the header's lines with #, and add a column of times."
             )
-    if len(column) > 8 and column[0] > 10 * abs(column[1]):
+    if len(column) > 8 and column[0] > _STANDS_OUT * abs(column[1]):
         meanings = {"count": [len(column) - 1.0], "interval": [dt / unit for unit in _UNITS]}
         for meaning, numbers in meanings.items():
             # A wavelet that truly starts with a spike is usually scaled to 1.
@@ -167,7 +170,7 @@ def _check_first_numbers(path: Path, line: int, column: Array, dt: float) -> Non
                 )
     for k in range(1, 5) if len(column) > 16 and plain.mean() < 0.5 else ():
         rest = abs(column[k:])
-        quiet = rest[:2].max() < min(abs(column[k - 1]) / 10, rest.max() / 100)
+        quiet = rest[:2].max() < min(abs(column[k - 1]) / _STANDS_OUT, rest.max() / _STANDS_OUT**2)
         if plain[:k].all() and quiet and column[:k].tolist() != [0] * (k - 1) + [1]:
             warn(
                 f"{path} starts with {', '.join(f'{value:g}' for value in column[:k])}, taken as samples, "

@@ -15,6 +15,7 @@ from .taper import ramp
 
 # Of the direct wave's peak. A Ricker wavelet that is cut at one period leaves a little less.
 _FAINT_STEP = 1e-3
+_LACKING = 0.25  # Of the reference's step. A trace with less of it has none, but for noise and late echoes.
 
 
 @dataclass(frozen=True, eq=False)
@@ -97,7 +98,7 @@ def lacks_step(direct: Array, traces: Array) -> Array:
     ever. No measured record has one, and subtracting it would add a constant to the echoes.
     """
     step, own = (abs(_late_level(x)[..., 0]) / abs(x).max(axis=-1) for x in (direct, traces))
-    return (step > _FAINT_STEP) & (own < step / 4)
+    return (step > _FAINT_STEP) & (own < _LACKING * step)
 
 
 def without_step(direct: Array, period: float) -> Array:

@@ -14,6 +14,7 @@ from ...records.radiation import Radiation
 from ...records.reference import convolved, lacks_step, without_step
 from ...records.signature.from_direct_wave import UNSHAPED
 from ..calibration.direct_wave import (
+    adaptation,
     adapted,
     doubt_remnant,
     fit_direct_wave,
@@ -87,7 +88,7 @@ class FullMatrix(Acquisition[None, SeparatedRecord, Result]):
                 "all pairs of sensors. Inside a linear solver, use dtb.jacobian(data)."
             )
         settings = self._fitted(record, settings, qc)
-        factor, shaping = _adaptation(settings)
+        factor, shaping = adaptation(settings)
         settings = replace(settings, velocity_factor=factor, shaping=shaping)
         direct, prepared = self.prepared(settings)
         if len(data) == 1 and lacks_step(direct, record.data).all():
@@ -194,7 +195,7 @@ class FullMatrix(Acquisition[None, SeparatedRecord, Result]):
 
     def prepared(self, settings: Settings) -> tuple[Array, PreparedReference]:
         """The direct wave as `settings` adapt it, and the reference after the user's filter."""
-        factor, shaping = _adaptation(settings)
+        factor, shaping = adaptation(settings)
         key, cached = (factor, shaping.tobytes()), self._adapted
         if cached is None or cached[0] != key:
             fitted = adapted(self.reference, settings)
@@ -258,10 +259,6 @@ def _describe_gaps(live: Array, qc: QC) -> None:
         )
     if lost.mean() > _MANY_GAPS:
         qc.doubt("many-gaps", f"{lost.mean():.0%} of all pairs of sensors are missing and were interpolated.")
-
-
-def _adaptation(settings: Settings) -> tuple[float, Array]:
-    return settings.velocity_factor or 1.0, UNSHAPED if settings.shaping is None else settings.shaping
 
 
 def _surrounded(direct: Array) -> Array:

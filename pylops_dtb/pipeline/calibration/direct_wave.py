@@ -55,8 +55,7 @@ def fit_direct_wave(
     """
     apart, places = _apart(known) if apart is None else apart, max(data.shape[:2])
     period, has_offsets = reference.period, places > 1
-    shaping = UNSHAPED if settings.shaping is None else settings.shaping
-    match = Match(settings.velocity_factor or 1.0, shaping, 1)
+    match = Match(*adaptation(settings), 1)
     direct = _direct(reference, match)
     gain, left, edge = _gains(data, direct, known, apart, period, settings, stations=False)
     if left > _EXACT:
@@ -117,10 +116,15 @@ def trace_gains(traces: Array, reference: Reference, gain: Array | None) -> tupl
     return gain, np.minimum(left, edge)
 
 
+def adaptation(settings: Settings) -> tuple[float, Array]:
+    """The velocity factor and the shaping filter of `settings`. One that is still open changes nothing."""
+    return settings.velocity_factor or 1.0, UNSHAPED if settings.shaping is None else settings.shaping
+
+
 def adapted(direct: Reference, settings: Settings) -> Reference:
     """A direct wave with the velocity and the wavelet of `settings`."""
-    shaping = UNSHAPED if settings.shaping is None else settings.shaping
-    return direct.faster(settings.velocity_factor or 1.0).filtered(shaping)
+    factor, shaping = adaptation(settings)
+    return direct.faster(factor).filtered(shaping)
 
 
 def gain_on_traces(gain: float | Array, shape: tuple[int, ...], name: str = "gain") -> Array:

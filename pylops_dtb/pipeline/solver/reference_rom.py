@@ -40,9 +40,8 @@ class ReferenceROM:
             else:  # The reference's ROM is not built for a loading that the data fail.
                 layers = try_layers(total, floor_of(folding.reference, loading))
             if layers.passive.any():
-                born = folding.unfold(self.linearisation(loading).born(layers)) + folding.unseen(
-                    scattered, samples
-                )
+                born = folding.unfold(self.linearisation(loading).born(layers))
+                born = born + folding.unseen(scattered, samples)
         except NotPassiveError as error:
             largest = np.ones((len(scattered), len(folding.reference) - 1))
             return Trial(loadings, born, largest, np.full(len(scattered), error.sample))

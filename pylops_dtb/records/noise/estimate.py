@@ -16,6 +16,7 @@ _ONSET = 8  # A ratio of powers: the rise at the first echo, which noise seldom 
 _STEADY = 1e-2
 _FIRST_BREAK = 1e-4  # Of a direct wave's peak: where it begins, well under any noise worth filtering.
 _HEAD_START = 0.8  # Of the time to the first break. The rest is left for head waves, which outrun it.
+_FEWEST_SILENT = 4  # Samples before the first break. Fewer have no spectrum.
 
 
 def noise_spectrum(scattered: Array, live: Array, silent: Array, period: float) -> Array:
@@ -30,7 +31,7 @@ def noise_spectrum(scattered: Array, live: Array, silent: Array, period: float) 
     if np.count_nonzero(differences.any(axis=-1)) > max(pairs.sum() // 2, live.sum() // 20):
         return _spectrum(differences, segment)
     length = int(min(np.quantile(silent[live], 0.75), segment))
-    if length < 4:
+    if length < _FEWEST_SILENT:
         return np.zeros(1)
     return _spectrum(scattered[live & (silent >= length), :length], segment)
 

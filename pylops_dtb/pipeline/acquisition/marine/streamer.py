@@ -16,7 +16,7 @@ from ....records.interpolation.regularise import first_echo
 from ....records.marine.water import Water
 from ....records.reference import Reference
 from ....records.signature.from_direct_wave import UNSHAPED
-from ...calibration.direct_wave import adapted
+from ...calibration.direct_wave import adaptation, adapted
 from ...cost import SMALLEST, samples_in_step
 from ...lock import CacheLock
 from ...qc.report import QC
@@ -112,14 +112,10 @@ class Streamer(SubArrays[_Stretch]):
             del qc.doubts[scattered.own_doubts :]
         result = scattered.array.to_traces(scattered.separated, solution, qc)
         report, gain = result.report, result.settings.gain if fitted.gain is None else fitted.gain
+        factor, shaping = adaptation(fitted)
         return Result(
             **_as_recorded(result, scattered.record, scattered.regularisation, own),
-            settings=replace(
-                result.settings,
-                gain=gain,
-                velocity_factor=fitted.velocity_factor or 1.0,
-                shaping=UNSHAPED if fitted.shaping is None else fitted.shaping,
-            ),
+            settings=replace(result.settings, gain=gain, velocity_factor=factor, shaping=shaping),
             report=replace(
                 report,
                 trusted=self._trusted(tile, shots[gathers.live.any(axis=1)]),
