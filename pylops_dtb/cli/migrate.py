@@ -54,6 +54,7 @@ example:
         metavar="D",
         help="try 0.01 to 0.1 on noisy data (default: 0)",
     )
+    add("--point-sources", action="store_true", help="a 2-D line shot with point sources, as in the field")
     options.add_source(parser, required=True)
     options.add_output(parser, f"the image: {', '.join(_IMAGES + PICTURES)}", "draw it as well")
     options.add_model(parser, "constant")
@@ -83,7 +84,8 @@ def run(arguments: Namespace) -> None:
     say(f"Migrating {survey.shape[0]} × {survey.shape[1]} traces in {medium.describe(model)}.")
     from .. import migrate
 
-    image = migrate(records, model, survey, arguments.iterations, damp=arguments.damp)
+    spreading = "point" if arguments.point_sources else "line"
+    image = migrate(records, model, survey, arguments.iterations, damp=arguments.damp, spreading=spreading)
     if suffix in PICTURES:
         _draw(arguments.output, image, model, arguments)
     else:

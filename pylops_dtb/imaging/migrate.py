@@ -10,7 +10,7 @@ from scipy.spatial import KDTree
 from tqdm import tqdm
 
 from ..core import InputError, Model, Survey
-from ..core.checks import MIRROR, Array, finite_array, finite_number, whole_number
+from ..core.checks import MIRROR, Array, finite_array, finite_number, one_of, whole_number
 from ..core.errors import warn
 from ..core.wavelet import band
 from ..modelling import simulate
@@ -18,6 +18,10 @@ from ..modelling.checks import check_experiment, grid_doubted_already, survey_re
 from ..modelling.mesh import top_row
 from ..operators.born import Born
 from ..operators.born_base import ScatteringOperator
+from ..pipeline.reference.water import velocity_at
+from ..records.marine.spreading import to_line_source
+from ..records.marine.water import Water
+from ..records.reference import Reference
 
 _NEAREST = 5  # Traces that are searched for a direct wave: enough that two may be spoilt.
 _ALIKE = 0.7  # Correlation with the direct wave while that lasts, at which it explains half the energy.
@@ -32,6 +36,7 @@ def migrate(
     niter: int = 20,
     *,
     damp: float = 0.0,
+    spreading: str = "line",
     memory: float | None = None,
     workers: int | None = None,
 ) -> Array:
@@ -50,6 +55,9 @@ def migrate(
         is not that of δq.
     damp : float, optional
         Tikhonov damping as a fraction of the preconditioned operator's norm. Try 0.01 to 0.1 on noisy data.
+    spreading : {"line", "point"}, optional
+        The sources of a 2-D line, as for :class:`DataToBorn`. Echoes from points are first converted to those
+        from lines, as if all the medium had the velocity at the sources. Deeper amplitudes are approximate.
     memory, workers : optional
         As for :class:`Born`.
 
@@ -72,9 +80,20 @@ def migrate(
     >>> float(z[migrate(born, background, survey).argmax()])
     200.0
     """
+    one_of(spreading, "spreading", ("line", "point"))
     records = checked_job(born, background, survey, niter, damp)
+    if spreading == "point":
+        records = _from_line_sources(records, background, survey)
     operator = Born(background, survey, memory=memory, workers=workers)
     return least_squares(operator, records, niter, damp)
+
+
+def _from_line_sources(records: Array, background: Model, survey: Survey) -> Array:
+    if survey.ndim != 2:
+        raise InputError(f'spreading="point" is for a 2-D line, but the survey is {survey.ndim}-D.')
+    pulse = Reference(records, survey.known_wav(), -survey.wavcenter - survey.t0 / survey.dt)
+    sample, water = velocity_at(background, survey.sensors) * survey.dt, Water.of(pulse, 1.0)
+    return np.array([sample * to_line_source(gather, water) for gather in records])
 
 
 def checked_job(born: ArrayLike, background: Model, survey: Survey, niter: int, damp: float) -> Array:

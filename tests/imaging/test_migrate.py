@@ -1,5 +1,6 @@
 import numpy as np
 import pytest
+from support import sea
 from support.waves import DT, SPEED, WAV, misfit, perturbed
 
 from pylops_dtb import Born, DataWarning, InputError, Model, Survey, migrate, migrate_with_velocity, simulate
@@ -87,3 +88,12 @@ def test_a_direct_wave_is_doubted(data, gain):
         checked_job(gain * (data + simulate(BACKGROUND, SURVEY)), BACKGROUND, SURVEY, 1, 0)
     assert said[0].filename == __file__
     checked_job(gain * scattered(bed(50, 0.3)), BACKGROUND, SURVEY, 1, 0)  # An echo from just below.
+
+
+def test_point_sources_give_the_image_of_line_sources():
+    survey = sea.towed(200 + 60.0 * np.arange(3), 40 + 20.0 * np.arange(8), nt=90)
+    water = Model(sea.WATER, np.full((41, 26), 1.5e6), 10)
+    line, point = (sea.sloping(survey, 160, point=point).primaries for point in (False, True))
+    expected = migrate(line, water, survey, 0)
+    found = migrate(point, water, survey, 0, spreading="point")
+    assert np.linalg.norm(found - expected) < 0.1 * np.linalg.norm(expected)

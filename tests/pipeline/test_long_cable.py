@@ -51,6 +51,16 @@ def with_wavelet(monkeypatch):
     return lambda case, **options: DataToBorn.from_model(case.water, case.survey, **options)
 
 
+def test_a_checkpoint_of_the_first_release_goes_on_by_the_dense_route(tmp_path, request):
+    case = sea.sloping(sea.towed(40.0 * np.arange(6), 60 + 20.0 * np.arange(10), nt=90, dt=0.007), 140)
+    dense, again = np.zeros((2, *case.data.shape))
+    DataToBorn.from_model(case.water, case.survey).write(case.data, dense, checkpoint=tmp_path)
+    job = tmp_path / "job.json"
+    job.write_text(job.read_text().replace('"version": 2', '"version": 1'))
+    request.getfixturevalue("with_wavelet")(case).write(case.data, again, checkpoint=tmp_path)
+    np.testing.assert_array_equal(again, dense)
+
+
 def test_a_line_with_no_wavelet_loses_its_multiples_and_keeps_its_primaries(dipping, result):
     left, harm = dipping.scores(result.primaries, LATER)
     assert left < -15 and harm < 0.04

@@ -144,7 +144,7 @@ def _refuse_subarray(subarray: int | None, reason: str) -> None:
         raise InputError(f"subarray cuts up a line, but {reason}. Leave it out.")
 
 
-def _cheaper(dense: AnyAcquisition, water: Callable[[], OpenWater], subarray: int | None) -> AnyAcquisition:
+def _cheaper(dense: Line | Streamer, water: Callable[[], OpenWater], subarray: int | None) -> AnyAcquisition:
     """The `dense` route, unless it is too heavy and that for long cables can serve. A `subarray` keeps it."""
     if subarray is not None or not is_heavy(cost := dense.cost()):
         return dense
@@ -153,7 +153,10 @@ def _cheaper(dense: AnyAcquisition, water: Callable[[], OpenWater], subarray: in
         cable = LongCable(sea.setup, sea.velocity, sea.nt, sea)
     except InputError:  # It is no line of sensors in water under a surface that reflects.
         return dense
-    return cable if not sea.spread.depths.redatumed and is_far_cheaper(cable.cost(), cost) else dense
+    if sea.spread.depths.redatumed or not is_far_cheaper(cable.cost(), cost):
+        return dense
+    cable.former = dense
+    return cable
 
 
 def _array(reference: Array, setup: Setup) -> AnyAcquisition:
