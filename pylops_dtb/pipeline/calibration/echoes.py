@@ -82,7 +82,7 @@ def drop_of(matrix: EchoMatrix, once: Array, where: Array | None = None) -> Drop
 
 def signature_of_echoes(matrix: EchoMatrix, qc: QC) -> EchoSignature:
     """The shortest filter that serves, and its drift if that is needed. It is zero on too short a record."""
-    matrix = replace(matrix, records=matrix.records[:: -(-len(matrix.records) // PILOTS)])
+    matrix = matrix.some(np.s_[:: -(-len(matrix.records) // PILOTS)])
     if needed_length(matrix) > matrix.records.shape[-1] or not matrix.records.any():
         return EchoSignature(np.zeros(1))
     early = replace(matrix, records=matrix.records[..., : _fitted_length(matrix)])

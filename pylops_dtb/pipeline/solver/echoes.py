@@ -7,6 +7,7 @@ predicted from the primaries P found so far, and corrected by a few taps that dr
 """
 
 from dataclasses import dataclass, field, replace
+from typing import Self
 
 import numpy as np
 from scipy.fft import irfft, next_fast_len, rfft
@@ -71,6 +72,8 @@ class EchoMatrix(Matrix):
         The powers of time as which they may weaken: 0 for a beam, 1 for a point source.
     undone : numpy.ndarray or None
         The gain that the records have been given for that.
+    ends : numpy.ndarray or None
+        The sample at which each member's record ends, if they differ.
     clear : int or None
         The time from which the multiples of another surface may disturb a fit.
     peeled : int or None
@@ -82,6 +85,7 @@ class EchoMatrix(Matrix):
     reach: float = 1.0
     spreadings: tuple[float, ...] = (0.0,)
     undone: Array | None = None
+    ends: Array | None = None
     clear: int | None = None
     peeled: int | None = None
 
@@ -89,12 +93,20 @@ class EchoMatrix(Matrix):
         """Weighted so that their energy is that on the real elements, as recorded."""
         if self.undone is not None:
             series = series / np.pad(self.undone, (0, series.shape[-1]), "edge")[: series.shape[-1]]
+        if self.ends is not None:
+            series = series * (np.arange(series.shape[-1]) < self.ends[:, None, None, None])
         if len(self.weights) == 1:
             return series
         root = np.linalg.qr(self.weights).R
         rows, columns = np.triu_indices(len(root))  # The rest repeats these.
         pairs = np.einsum("ai,kijt,bj->kabt", root, series, root, optimize=True)[:, rows, columns, None]
         return pairs * np.where(rows == columns, 1, np.sqrt(2))[:, None, None]
+
+    def some(self, members: slice) -> Self:
+        """These `members` of the batch."""
+        return replace(
+            self, records=self.records[members], ends=None if self.ends is None else self.ends[members]
+        )
 
     def loudness(self, series: Array) -> Array:
         """The power ``(k, nt)`` of some `series` on the real elements, smoothed over a period."""
@@ -111,12 +123,15 @@ class EchoMatrix(Matrix):
             gain = self.gain(signature)
             plane = replace(self, records=gain * self.records)
             return plane.without_surface(replace(signature, spreading=0.0)) / gain
+        exact = super().without_surface(signature)
         if not isinstance(signature, EchoSignature) or not signature.drifts:
-            return super().without_surface(signature)
+            return exact
         once = self.clear_primaries(signature)
         for drift in signature.drifts:
             once = self.records - drift.apply(self.predicted(once, signature))
-        return once
+        # The rounds are slow to find a primary that lies under a multiple, and so its own multiples.
+        better = self.loudness(exact).sum(axis=-1) < self.loudness(once).sum(axis=-1)
+        return np.where(better[:, None, None, None], exact, once)
 
     def predicted(self, once: Array, signature: InverseSignature) -> Array:
         """The multiples a E P of the primaries `once`."""
@@ -129,7 +144,8 @@ class EchoMatrix(Matrix):
     def clear_primaries(self, signature: InverseSignature) -> Array:
         """The echoes that come where no multiple of half their amplitude is due."""
         due = self.loudness(self.predicted(self.records, signature))
-        return self.records * ramp(1 - 4 * due / (self.loudness(self.records) + 1e-300))[:, None, None]
+        power = self.loudness(self.records) + 1e-300
+        return self.records * ramp(1 - np.minimum(4 * due, power) / power)[:, None, None]
 
     def to_response(self, once: Array) -> Array:
         return super().to_response(once * self.gain(self.signature))[..., : self.peeled]

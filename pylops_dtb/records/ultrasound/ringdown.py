@@ -12,10 +12,11 @@ from ..measures import local_power
 from ..taper import ramp
 
 _LONGEST = 12  # Periods by which the probe and the instrument may hold a pulse up.
-_LATER = 5  # Periods of those that may come after the firing's peak, in the probe's matching layers.
+LATER = 5  # Periods of those that may come after the firing's peak, in the probe's matching layers.
 _RISE = 4.0  # Ringing only dies away. Power that rises by this factor is an echo.
 _HARMLESS = 1e-3  # Ringing this far below the strongest echo, in power, predicts nothing.
 _DULL = 0.7  # Of an echo's mean frequency. A soft sea floor over a hard bed is no duller than that bed.
+_FAINT = 5e-3  # In power. The back wall of steel in water has three times this of the front wall's.
 _PULSE = 3  # Periods from the peak of a wave along the face to its end.
 
 
@@ -42,7 +43,7 @@ class RingDown:
         fired = first < period and typical[peak] > 0.1 * np.median(each.max(axis=-1))
         if not fired and not first and (late := _late_firing(traces, power, period)):
             peak, fired = late, True
-        return cls((first + peak) * bool(fired), first + peak + ringing(power[peak:]), period, first)
+        return cls(max(first + peak, 1) if fired else 0, first + peak + ringing(power[peak:]), period, first)
 
     def past_bubbles(self, traces: Array) -> "RingDown":
         """The same, but ending after an air gun's bubble pulses, which are duller than the echoes."""
@@ -62,7 +63,7 @@ class RingDown:
     @property
     def longest_delay(self) -> float:
         """The most samples by which the probe and the instrument can hold an echo up."""
-        return self.firing + _LATER * self.period if self.firing else _LONGEST * self.period
+        return self.firing + LATER * self.period if self.firing else _LONGEST * self.period
 
     def gate(self, nt: int, crossing: Array | float = 0.0) -> Array:
         """One on the samples that hold echoes. The slowest wave takes `crossing` samples to the receiver."""
@@ -73,14 +74,13 @@ class RingDown:
 def _late_firing(traces: Array, power: Array, period: float) -> int:
     """The peak of the firing in a record that was triggered early, or else zero.
 
-    It is strong, alike on all traces, and nearer to the record's start than to the next strong event.
+    It is strong, alike on all traces, and nearer to the record's start than to the next echo.
     """
-    strong = power > 0.1 * power.max()
-    onset = int(strong.argmax())
-    peak = onset + int(power[onset : onset + int(_LATER * period)].argmax())
+    onset, echoes = int(np.argmax(power > 0.1 * power.max())), power > _FAINT * power.max()
+    peak = onset + int(power[onset : onset + int(LATER * period)].argmax())
     end = peak + ringing(power[peak:])
     common = local_power(np.gradient(traces.mean(axis=0)), 2 * period)[peak] > 0.8 * power[peak]
-    return peak if common and strong[end:].any() and end + strong[end:].argmax() > 3 * peak else 0
+    return peak if common and echoes[end:].any() and end + echoes[end:].argmax() > 3 * peak else 0
 
 
 def ringing(power: Array) -> int:

@@ -71,7 +71,9 @@ class Scan(Surface):
         series = coarse(scattered.traces, self.ring_down.period, self.step)
         series *= _above_noise(series, self.ring_down.period / self.step)
         reach = _FACE_REACH if self.wall is None else _WALL_REACH
-        matrix = self.matrix(series[:, None, None], spreadings=self.spreadings, reach=reach)
+        starts = np.zeros(len(series)) if scattered.times is None else scattered.times
+        ends = (scattered.nt - starts - 2 * self.ring_down.period) / self.step
+        matrix = self.matrix(series[:, None, None], spreadings=self.spreadings, reach=reach, ends=ends)
         if not self.peels or self.signature is None:
             return matrix
         # The cost of a peel grows as the square of its length, and the late reverberations are gone by now.
@@ -81,7 +83,8 @@ class Scan(Surface):
         echoes, once, born = (x[:, 0, 0] for x in (solution.matrix.records, solution.once, solution.born))
         removed = echoes - once + (multiples(once, guide_of(solution)[:, 0, 0], None) if self.peels else 0)
         # Off the part, or on another, the shared calibration does not hold: no trace may grow louder.
-        share = 2 * np.vecdot(echoes, removed) / (np.vecdot(removed, removed) + 1e-300)
+        recorded = solution.matrix.observed(removed[:, None, None])[:, 0, 0]
+        share = 2 * np.vecdot(echoes, recorded) / (np.vecdot(recorded, recorded) + 1e-300)
         share = share.clip(0, 1)[:, None]
         solution = replace(solution, once=(echoes - share * (echoes - once))[:, None, None])
         scales = share * scattered.scales

@@ -8,6 +8,7 @@ import numpy as np
 from ....core.checks import Array
 from ....records.measures import local_power
 from ....records.ultrasound.front_wall import WallEcho
+from ....records.ultrasound.ringdown import LATER
 from ...calibration.echoes import Drop, needed_length, strongest_times
 from ...qc.report import QC, seconds
 from ...settings import Settings
@@ -19,6 +20,7 @@ from .surface import Removal, Surface, Wall
 
 # dB off the strongest multiple. Below the first a fit is not used, and below the second it is doubted.
 _USABLE, _CONVINCING = 3.0, 6.0
+_PULSE = 3  # Periods from the start of an echo to its peak, at most.
 _FAINTEST = 1e-4  # Of the wall's power. The back wall of tungsten in water has 20 times this.
 _OVER_NOISE = 10.0  # In power. Noise alone stays below this many times its median.
 
@@ -70,7 +72,8 @@ def calibrated(
         for wall in _walls(face, rest, data - rest, echo, delay - lost, timed):
             if inner := behind(wall, rest):
                 trials.append(_Trial.of(inner, rest))
-                if trials[-1].usable:
+                # In contact, what the face's step has left may pass for echoes from behind the back wall.
+                if trials[-1].usable and not (contact and trials[-1].drop.decibels < _CONVINCING):
                     return trials[-1:]
         return []
 
@@ -87,14 +90,12 @@ def calibrated(
     if not (kept and isinstance(face, Contact)):
         # What passed for the face's multiple may be one of the reverberations behind the wall.
         alone = behind_wall(data, ring_down.firing, timed)
-        if alone and (not kept or _left(face, data, alone) < _left(face, data, kept)):
+        if alone and (not kept or _explains(alone[0], kept, face, data)):
             kept, delay = alone, ring_down.firing
     _judge(kept, lost, qc)
     short = min(trial.needed for trial in trials) if trials else 0
-    surfaces, removed = (
-        tuple(trial.surface for trial in kept),
-        _left(face, data, []) - _left(face, data, kept),
-    )
+    surfaces = tuple(trial.surface for trial in kept)
+    removed = _left(face, data, []) - _left(face, data, kept)
     return Calibration(face, surfaces, delay, short + lost if short else None, removed, clipped)
 
 
@@ -137,6 +138,14 @@ class _Trial:
         return not self.needed and self.drop.decibels >= _USABLE and self.drop.is_harmless
 
 
+def _explains(wall: _Trial, both: list[_Trial], face: Surface, data: Array) -> bool:
+    """Whether the `wall` alone takes out most of what the face did, or more than `both` together."""
+    taken = both[0].removal.multiples
+    if np.vdot(taken, data - wall.removal.multiples) < np.vdot(taken, taken) / 2:
+        return True
+    return _left(face, data, [wall]) < _left(face, data, both)
+
+
 def _left(face: Surface, data: Array, trials: list[_Trial]) -> float:
     return float(np.sum(face.echoes(data - sum(trial.removal.multiples for trial in trials)) ** 2))
 
@@ -150,8 +159,10 @@ def _walls(
     tail, power = echo.tail(echoes, times), local_power(echoes, 2 * period)
     after, path = np.arange(rest.shape[-1]) - times[:, None], (times - delay)[:, None]
     primary = (after > tail) & (power > local_power(face.nearest(removed), 2 * period))
+    # Unless the face's multiples have told the delay, they may come that much earlier.
+    early = (_PULSE if removed.any() else _PULSE + LATER) * period
     if timed:
-        primary &= (after + 3 * period) % np.maximum(path, 1) > tail + 3 * period
+        primary &= (after + early) % np.maximum(path, 1) > tail + early
     behind = np.where(primary, power, 0)
     noise = np.median(power[:, face.ring_down.first :], axis=-1)
     floor = np.maximum(
@@ -163,12 +174,9 @@ def _walls(
     strongest = np.median((behind.argmax(axis=-1) - times)[heard])
     wall = Wall(echo, tail, delay, None)
     if not timed:  # Then the strongest may be the multiple from the probe's face.
-        return (
-            [wall, replace(wall, clear=strongest - 3 * period)]
-            if strongest > 3 * tail + 3 * period
-            else [wall]
-        )
-    clear = float(np.quantile(path, 0.25)) - 3 * period
+        clear = float(strongest) - early
+        return [replace(wall, clear=clear), wall] if clear > 3 * tail else [wall]
+    clear = float(np.quantile(path, 0.25)) - early
     return [replace(wall, clear=clear) if clear > 2 * strongest + 2 * period else wall]
 
 

@@ -71,7 +71,9 @@ def guide_of(solution: Solution) -> Array:
     half = round(_PULSE * matrix.period)
     power = maximum_filter1d(matrix.loudness(solution.once), 2 * half + 1)
     earlier = np.pad(np.maximum.accumulate(power, axis=-1), ((0, 0), (2 * half, 0)))[:, : power.shape[-1]]
-    return solution.once + ramp(earlier / (power + 1e-300))[:, None, None] * (solution.born - solution.once)
+    return solution.once + ramp(np.minimum(earlier, power) / (power + 1e-300))[:, None, None] * (
+        solution.born - solution.once
+    )
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
