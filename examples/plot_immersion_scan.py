@@ -2,8 +2,8 @@
 A flaw under a plate's reverberation
 ====================================
 
-One 5 MHz probe scans a steel plate in water. Behind the plate lies a plastic lining, with a crack in it. Steel
-keeps nearly all of a pulse in, so the plate rings, and the crack's echo is lost in that. The transform is
+One 5 MHz probe scans a steel plate in water. Behind the plate lies a plastic lining, with a crack in it.
+Steel keeps nearly all of a pulse in, and the crack's echo is lost in the reverberations. The transform is
 given the samples and their interval: no pulse, no velocity and no window.
 """
 
