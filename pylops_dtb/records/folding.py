@@ -19,6 +19,7 @@ _CHUNK = 2**16  # Samples that are filtered at once.
 _REMEMBERED = 12  # Periods beyond the pulse for which the samples of a likely record are correlated.
 # Within the record, and past its end, where unfolding extrapolates and would magnify noise many times.
 _RIDGES = (1e-5, 3e-3)
+_NEAREST = 0.8  # Of a source's strongest trace at another station. Neighbours equally far lie within it.
 
 
 class Folding:
@@ -162,7 +163,7 @@ def _close(reference: Array) -> Array:
     if len(own) == 1:
         return ~own
     peaks = abs(reference).max(axis=-1) * ~own
-    nearest = peaks > 0.8 * peaks.max(axis=1, keepdims=True)
+    nearest = peaks > _NEAREST * peaks.max(axis=1, keepdims=True)
     return own | nearest | nearest.T
 
 

@@ -8,6 +8,7 @@ from scipy.signal import hilbert
 
 from ...core.checks import Array
 from ...records.signature.inverse import InverseSignature, smooth_power
+from ...records.ultrasound.ringdown import STRONG
 from ..qc.report import QC
 from ..solver.echoes import Drift, EchoMatrix, EchoSignature
 from .multiples import signature_from_multiples
@@ -25,8 +26,9 @@ _STIFFNESS = 0.04  # With this a drift can treble a prediction at most, and mend
 # Orders of multiple between the knots of a lone trace. With 2, an echo on a late multiple was taken whole.
 _LONE_SPACING = 8
 _HARMLESS = 0.04  # Of the strongest echo's power. A fit that takes more has matched a primary with itself.
-_DRIFT_ROUNDS = 2
-_MOST_KNOTS = 60
+_DRIFT_ROUNDS = 2  # The second predicts again from what the first has left.
+_MOST_KNOTS = 60  # Of a drift. It bounds the size of the solve.
+_DUE = 0.25  # Of a prediction's peak power. Within 6 dB of it, the strongest multiple is due.
 
 
 @dataclass(frozen=True)
@@ -46,7 +48,7 @@ class Drop:
 def strongest_times(matrix: EchoMatrix) -> tuple[Array, Array]:
     """The sample of the strongest echo on each member, and its power.
 
-    An earlier one within 3 dB counts instead: a gain that rises with time may lift a multiple above it.
+    An earlier one within 3 dB counts instead: a gain that rises with time may raise a multiple above it.
     """
     power = matrix.loudness(matrix.records)[:, : matrix.clear]
     peaks = power.max(axis=-1)
@@ -107,12 +109,12 @@ def _fitted_length(matrix: EchoMatrix) -> int:
 
 def _first_strong(matrix: EchoMatrix) -> int:
     power = matrix.loudness(matrix.records)
-    strong = power > 0.1 * power.max()
+    strong = power > STRONG * power.max()
     return max(int(np.median(strong.argmax(axis=-1)[strong.any(axis=-1)])), 1)
 
 
 def _due(predicted: Array) -> Array:
-    return predicted >= 0.25 * predicted.max(axis=-1, keepdims=True)
+    return predicted >= _DUE * predicted.max(axis=-1, keepdims=True)
 
 
 def _shortest_filter(matrix: EchoMatrix, first: int, qc: QC) -> InverseSignature:

@@ -49,10 +49,12 @@ class Beams:
         wavenumbers = np.arange(len(cosines)) / (2 * len(cosines))
         # Surface and shear waves cross the probe more slowly than any echo can.
         fan = ramp((frequencies[:, None] * transit - wavenumbers) * m / 2 + 1)
-        heard = fan.any(axis=0)
-        vertical = np.sqrt(np.maximum(frequencies[:, None] ** 2 - (wavenumbers[heard] / standoff[1]) ** 2, 0))
+        passed = fan.any(axis=0)
+        vertical = np.sqrt(
+            np.maximum(frequencies[:, None] ** 2 - (wavenumbers[passed] / standoff[1]) ** 2, 0)
+        )
         shift = np.exp(2j * np.pi * standoff[0] * (vertical - frequencies[:, None]))
-        cosines, fan = cosines[heard], (fan[:, heard] * shift).astype(np.complex64)
+        cosines, fan = cosines[passed], (fan[:, passed] * shift).astype(np.complex64)
         waves = np.empty((len(spectra), len(cosines), len(cosines)), np.complex64)
         basis = cosines.astype(np.complex64)
         for some in np.array_split(np.arange(len(spectra)), -(-4 * spectra.size // _CHUNK)):
@@ -81,7 +83,7 @@ def _dip(spectra: Array, frequencies: Array, transit: float) -> float:
 
 
 def _lengthened(spectra: Array, turns: Array, rim: int) -> Array:
-    """`rim` more elements at each end, which hear the planes alone. Their phase `turns` with each element."""
+    """`rim` more elements at each end, with the planes' echoes alone, whose phase `turns` with each."""
     m = spectra.shape[1]
     places, inner = np.arange(-rim, m + rim), np.s_[rim : rim + m]
     delay = np.exp(-1j * np.pi * np.outer(turns, places)).astype(np.complex64)

@@ -13,12 +13,18 @@ from .sampling import advanced
 
 _STRONG = 0.05  # Of a trace's peak power. A plastic delay line on a plastic part echoes about this weakly.
 _BEFORE, _AFTER = 2.0, 2.5  # Periods about its first peak that stand for an echo.
-_ROUNDS = 6
+_ROUNDS = 6  # Of reweighting.
+_PLATEAU = 0.9  # Of a peak. Whatever is as strong belongs to its top, which clipping makes flat.
+# Of the time above half the peak. A sine spends 0.43 of that on its top, and a clipped one more.
+# It takes a few samples to tell.
+_FLAT, _FEWEST_ON_TOP = 0.6, 5
+_PLANE = 1 / 8  # Periods by which picks may typically miss a plane. Within that they still add up in phase.
+FAINTEST = 0.1  # Of a wall echo's full amplitude. With less, the probe is off the part or the element dead.
 
 
 @dataclass(frozen=True)
 class FrontWall:
-    """A plane wall behind water or a delay line, as an array hears it.
+    """A plane wall behind water or a delay line, as an array sees it.
 
     Attributes
     ----------
@@ -53,8 +59,8 @@ class WallEcho:
     def of(cls, echoes: Array, period: float) -> "WallEcho":
         """The first strong echo on a typical one of the traces ``(k, nt)`` that have one."""
         peaks, power = _first_peaks(echoes, period)
-        heard = np.flatnonzero(power >= _STRONG * power.max())
-        typical = heard[np.argsort(power[heard])[len(heard) // 2]]
+        strong = np.flatnonzero(power >= _STRONG * power.max())
+        typical = strong[np.argsort(power[strong])[len(strong) // 2]]
         lead = round(_BEFORE * period)
         return cls(
             _windows(echoes[[typical]], peaks[[typical]] - lead, lead + round(_AFTER * period))[0],
@@ -87,11 +93,10 @@ class WallEcho:
         """Whether it stays near an extreme for longer than a sine does, or reaches the same one again."""
         for signed in (self.samples, -self.samples):
             top = signed.max()
-            near, at = np.count_nonzero(signed > 0.9 * top), np.flatnonzero(signed == top)
-            # A sine is above 0.9 for 0.43 of the time that it is above 0.5.
-            if near >= 5 and near > 0.6 * np.count_nonzero(signed > 0.5 * top):
+            near, at = np.count_nonzero(signed > _PLATEAU * top), np.flatnonzero(signed == top)
+            if near >= _FEWEST_ON_TOP and near > _FLAT * np.count_nonzero(signed > 0.5 * top):
                 return True
-            if top > 0.9 * abs(signed).max() and np.ptp(at) > self.period / 2:
+            if top > _PLATEAU * abs(signed).max() and np.ptp(at) > self.period / 2:
                 return True
         return False
 
@@ -100,7 +105,7 @@ def mirror_fit(times: Array, weights: Array, period: float) -> tuple[Array, floa
     """The plane whose echo comes at `times` ``(m, m)``, or None if they are not those of a plane.
 
     It is given as the time from each element to the plane, and from one element to the next. A source's
-    mirror image is heard at t² = (transit · offset)² + 4 h_s h_r.
+    mirror image arrives at t² = (transit · offset)² + 4 h_s h_r.
     """
     m = len(times)
     s, r = np.indices((m, m)).reshape(2, -1) - (m - 1) / 2
@@ -112,11 +117,9 @@ def mirror_fit(times: Array, weights: Array, period: float) -> tuple[Array, floa
         fit = np.linalg.lstsq(terms * trust[:, None], times**2 * trust)[0]
         misfit = abs(np.sqrt(abs(terms @ fit)) - times)
         trust = weights / (1 + (misfit / (2 * np.median(misfit[weights > 0]) + 1e-9)) ** 2)
-    if (
-        fit[0] <= 0
-        or fit[3] <= 0
-        or np.quantile(misfit, 0.5, weights=weights, method="inverted_cdf") > period / 8
-    ):
+    if fit[0] <= 0 or fit[3] <= 0:
+        return None
+    if np.quantile(misfit, 0.5, weights=weights, method="inverted_cdf") > _PLANE * period:
         return None
     middle = np.sqrt(fit[0]) / 2
     heights = middle + fit[1] / (8 * middle) * (np.arange(m) - (m - 1) / 2)
@@ -130,7 +133,7 @@ def _first_peaks(echoes: Array, period: float) -> tuple[Array, Array]:
     rising = _windows(power, onsets, round(2 * period) + 1)
     # A clipped echo has a plateau, of which the start counts.
     top = rising.max(axis=-1)
-    return onsets + (rising >= 0.9 * top[:, None]).argmax(axis=-1), top
+    return onsets + (rising >= _PLATEAU * top[:, None]).argmax(axis=-1), top
 
 
 def _windows(traces: Array, starts: Array, count: int) -> Array:

@@ -18,6 +18,10 @@ _HARMLESS = 1e-3  # Ringing this far below the strongest echo, in power, predict
 _DULL = 0.7  # Of an echo's mean frequency. A soft sea floor over a hard bed is no duller than that bed.
 _FAINT = 5e-3  # In power. The back wall of steel in water has three times this of the front wall's.
 _PULSE = 3  # Periods from the peak of a wave along the face to its end.
+STRONG = 0.1  # In power. An event within 10 dB of the strongest counts as strong.
+_COMMON = 0.8  # Of the traces' mean power. Their mean keeps as much of a firing, which is the same on all.
+_EARLY = 3  # Times a late firing's sample. The next echo comes later than that, or the firing is an echo too.
+_SETTLED = 1.5  # Times the least power before an echo. Once the ringing is as weak, it has reached the noise.
 
 
 @dataclass(frozen=True)
@@ -40,7 +44,7 @@ class RingDown:
         peak = int(power[: int(max(_LONGEST * period - first, 2 * period))].argmax())
         if power[peak] > _RISE * typical[peak]:  # The firing is on every trace, so this is an early echo.
             peak = 0
-        fired = first < period and typical[peak] > 0.1 * np.median(each.max(axis=-1))
+        fired = first < period and typical[peak] > STRONG * np.median(each.max(axis=-1))
         if not fired and not first and (late := _late_firing(traces, power, period)):
             peak, fired = late, True
         return cls(max(first + peak, 1) if fired else 0, first + peak + ringing(power[peak:]), period, first)
@@ -50,7 +54,7 @@ class RingDown:
         nt = traces.shape[-1]
         slopes = np.gradient(echoes := traces * self.gate(nt), axis=-1)
         power = local_power(slopes * np.arange(nt), self.period)
-        onsets = (power > 0.1 * power.max(axis=-1, keepdims=True)).argmax(axis=-1)
+        onsets = (power > STRONG * power.max(axis=-1, keepdims=True)).argmax(axis=-1)
         end = int(np.quantile(onsets, 0.05) - 2 * self.period)
         if end <= self.end:
             return self
@@ -76,11 +80,11 @@ def _late_firing(traces: Array, power: Array, period: float) -> int:
 
     It is strong, alike on all traces, and nearer to the record's start than to the next echo.
     """
-    onset, echoes = int(np.argmax(power > 0.1 * power.max())), power > _FAINT * power.max()
+    onset, echoes = int(np.argmax(power > STRONG * power.max())), power > _FAINT * power.max()
     peak = onset + int(power[onset : onset + int(LATER * period)].argmax())
     end = peak + ringing(power[peak:])
-    common = local_power(np.gradient(traces.mean(axis=0)), 2 * period)[peak] > 0.8 * power[peak]
-    return peak if common and echoes[end:].any() and end + echoes[end:].argmax() > 3 * peak else 0
+    common = local_power(np.gradient(traces.mean(axis=0)), 2 * period)[peak] > _COMMON * power[peak]
+    return peak if common and echoes[end:].any() and end + echoes[end:].argmax() > _EARLY * peak else 0
 
 
 def ringing(power: Array) -> int:
@@ -90,7 +94,7 @@ def ringing(power: Array) -> int:
     if not rises.size:
         return len(power)
     lull = power[: rises[0]].min()
-    return int(np.argmax(power <= max(1.5 * lull, _HARMLESS * power[rises[0] :].max())))
+    return int(np.argmax(power <= max(_SETTLED * lull, _HARMLESS * power[rises[0] :].max())))
 
 
 def gate_from(starts: Array, nt: int, period: float) -> Array:

@@ -7,8 +7,11 @@ from scipy.ndimage import uniform_filter1d
 from ...core.checks import Array
 from ..taper import ramp
 
+_BAND_EDGE = 3e-4  # Of the peak power. The band ends 35 dB down, or 3 dB over the noise if that comes first.
+_NOISE = 0.2  # The quantile of the spectrum above its peak that stands for the noise.
 
-def middle_period(traces: Array) -> float:
+
+def pulse_period(traces: Array) -> float:
     """The pulse's period in `traces` ``(k, nt)``. The taper and the tilt keep out firing and drift."""
     nt = traces.shape[-1]
     spectra = rfft(traces * ramp(np.arange(nt) / (nt / 5)) * ramp(np.arange(nt)[::-1] / (nt / 50)))
@@ -26,7 +29,8 @@ def coarsest_step(echoes: Array, period: float) -> int:
     nt = echoes.shape[-1]
     power = uniform_filter1d((abs(rfft(echoes)) ** 2).sum(axis=0), int(0.2 * nt / period) + 1)
     peak = int(power.argmax())
-    faint = np.flatnonzero(power[peak:] < max(3e-4 * power[peak], 2 * np.quantile(power[peak:], 0.2)))
+    floor = max(_BAND_EDGE * power[peak], 2 * np.quantile(power[peak:], _NOISE))
+    faint = np.flatnonzero(power[peak:] < floor)
     highest = (peak + faint.min(initial=len(power))) / nt
     return max(int(0.45 / max(highest, 1 / period)), 1)
 

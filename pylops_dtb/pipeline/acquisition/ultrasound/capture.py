@@ -14,12 +14,12 @@ from ....records.ultrasound.front_wall import FrontWall
 from ...calibration.echoes import PILOTS
 from ...qc.report import QC, Report, runs, seconds
 from . import checks
+from .clock import CaptureClock, started
 from .probes import calibrated_array, calibrated_scan, front_wall_of
 from .search import Calibration, removed_by
 from .surface import Removal
 
 _CHUNK = 2**20  # Samples of a scan that go through the flow together.
-_LONGEST_WAIT = 4  # Lengths of the record. One that starts later holds no multiple from the probe's face.
 
 
 @dataclass(frozen=True, kw_only=True, eq=False, repr=False)
@@ -36,7 +36,7 @@ class CaptureResult:
         What was taken out.
     born : numpy.ndarray
         The Born data. Strong echoes grow, and whatever follows one is raised by what it held back. Behind a
-        front wall they are those of the part alone, as they are heard through the wall.
+        front wall they are those of the part alone, as they are recorded through the wall.
     delay : float
         The time in s by which the probe and the instrument hold every echo up.
     front_wall : FrontWall or None
@@ -120,7 +120,7 @@ def transform_capture(
     [0.15, 0.15, 0.12, 0.0]
     """
     given = checks.checked_capture(capture, sensors is not None)
-    clock = _Clock.of(given.shape[-1], positive_number(dt, "dt"), finite_number(t0, "t0"))
+    clock = CaptureClock.of(given.shape[-1], positive_number(dt, "dt"), finite_number(t0, "t0"))
     speed = None if velocity is None else positive_number(velocity, "velocity")
     if sensors is None:
         result = _scan(given, clock, like)
@@ -131,41 +131,9 @@ def transform_capture(
     return result
 
 
-@dataclass(frozen=True)
-class _Clock:
-    """The record starts at sample `first` of the working clock, which starts `lost` samples after t = 0."""
-
-    dt: float
-    t0: float
-    nt: int
-    first: int
-    lost: int
-
-    @classmethod
-    def of(cls, nt: int, dt: float, t0: float) -> "_Clock":
-        start = round(t0 / dt)
-        if nt + start < checks.SHORTEST or start > 1000 * nt:
-            raise InputError(f"t0 = {t0:g} s leaves too little of the echoes in the capture. Its unit is s.")
-        lost = start if start > _LONGEST_WAIT * nt else 0
-        return cls(dt, t0, nt, start - lost, lost)
-
-    def levelled(self, record: Array) -> Array:
-        """The `record` less its constant offset, on the working clock."""
-        return _started(record - np.median(record, axis=-1, keepdims=True), self.first)
-
-    def recorded(self, series: Array) -> Array:
-        """The inverse, with no offset."""
-        return _started(series, -self.first)
-
-    def time(self, sample: Array | float) -> Array:
-        return np.asarray(self.t0 + self.dt * (sample - self.first))
-
-
-def _started(record: Array, first: int) -> Array:
-    return np.pad(record[..., max(-first, 0) :], [(0, 0)] * (record.ndim - 1) + [(max(first, 0), 0)])
-
-
-def _array(given: Array, clock: _Clock, pitch: float, speed: float | None, like: object) -> CaptureResult:
+def _array(
+    given: Array, clock: CaptureClock, pitch: float, speed: float | None, like: object
+) -> CaptureResult:
     m, qc = len(given), QC()
     setup = {"number of elements": m, "pitch": pitch, "dt": clock.dt, "t0": clock.t0}
     known = _known(like, setup)
@@ -173,23 +141,23 @@ def _array(given: Array, clock: _Clock, pitch: float, speed: float | None, like:
         120.0 * m * m * (clock.nt + clock.first), "Transforming this capture", "Cut or decimate it."
     )
     record, live = checks.filled(given, qc)
-    heard = live | live.T
+    paired = live | live.T
     checks.refuse_envelopes(record.diagonal(1).T)
-    level = reciprocal(clock.levelled(record), heard)
+    level = reciprocal(clock.centred(record), paired)
     found = known or calibrated_array(level, clock.dt, max(clock.first, 0), clock.lost, pitch, speed, qc)
     echoes = found.face.echoes(level)
-    checks.check_clipping(_started(clipped_samples(record), clock.first), echoes, qc)
+    checks.check_clipping(started(clipped_samples(record), clock.first), echoes, qc)
     removals = removed_by(found.surfaces, level, qc)
     if known:
         checks.check_known(removals, qc)
-    removed, change = (heard[..., None] * clock.recorded(x) for x in _sums(removals, level))
+    removed, change = (paired[..., None] * clock.recorded(x) for x in _sums(removals, level))
     if wall := front_wall_of(found, level, clock.lost, pitch):
         qc.note(
             f"The front wall lies {1e3 * wall.depth:.3g} mm from the probe, at {wall.velocity:.0f} m/s, "
             f"and is tilted by {np.degrees(wall.tilt):.1f}°."
         )
     share = np.linalg.norm(removed) / np.linalg.norm(echoes)
-    report = _report(found, removals, clock, qc, heard.sum(axis=1) > 0, heard & ~live, float(share))
+    report = _report(found, removals, clock, qc, paired.sum(axis=1) > 0, paired & ~live, float(share))
     dtype = result_type(given)
     return CaptureResult(
         primaries=(record - removed).astype(dtype),
@@ -203,7 +171,7 @@ def _array(given: Array, clock: _Clock, pitch: float, speed: float | None, like:
     )
 
 
-def _scan(given: Array, clock: _Clock, like: object) -> CaptureResult:
+def _scan(given: Array, clock: CaptureClock, like: object) -> CaptureResult:
     qc, traces, dtype = QC(), given.reshape(-1, clock.nt), result_type(given)
     setup = {"number of elements": 1, "dt": clock.dt, "t0": clock.t0}
     known = _known(like, setup)
@@ -214,13 +182,13 @@ def _scan(given: Array, clock: _Clock, like: object) -> CaptureResult:
     members = np.flatnonzero(live)
     pilots = traces[members[np.unique(np.linspace(0, len(members) - 1, PILOTS).astype(int))]].astype(float)
     checks.refuse_envelopes(pilots)
-    found = known or calibrated_scan(clock.levelled(pilots), clock.dt, max(clock.first, 0), clock.lost, qc)
+    found = known or calibrated_scan(clock.centred(pilots), clock.dt, max(clock.first, 0), clock.lost, qc)
     removed, change = np.zeros((2, *traces.shape), dtype)
     energies, removals, each = np.zeros(2), [], QC()
     for some in np.array_split(
         members, min(-(-len(members) * (clock.nt + clock.first) // _CHUNK), len(members))
     ):
-        level = clock.levelled(traces[some].astype(float))
+        level = clock.centred(traces[some].astype(float))
         removals = removed_by(found.surfaces, level, each)
         removed[some], change[some] = (clock.recorded(x) for x in _sums(removals, level))
         energies += [np.square(x, dtype=float).sum() for x in (removed[some], found.face.echoes(level))]
@@ -248,7 +216,7 @@ def _sums(removals: list[Removal], level: Array) -> tuple[Array, Array]:
     return sum((r.multiples for r in removals), zeros), sum((r.change for r in removals), zeros)
 
 
-def _delay(found: Calibration, clock: _Clock) -> float:
+def _delay(found: Calibration, clock: CaptureClock) -> float:
     return float(clock.time(found.delay - clock.lost))
 
 
@@ -261,7 +229,7 @@ class _Layers:
 def _report(
     found: Calibration,
     removals: list[Removal],
-    clock: _Clock,
+    clock: CaptureClock,
     qc: QC,
     trusted: Array,
     filled: Array,
@@ -280,7 +248,7 @@ def _report(
         layers = _Layers(
             clock.time(last.start or found.delay) + last.solution.times, last.solution.reflection
         )
-    until = clock.t0 + clock.dt * (clock.nt - 2 * ring_down.period) * bool(removals)
+    until = clock.t0 + clock.dt * (clock.nt - 2 * ring_down.period) if removals else clock.t0
     return qc.report(layers, trusted=trusted, filled=filled, change=share, until=until)
 
 

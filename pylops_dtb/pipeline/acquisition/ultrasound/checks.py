@@ -15,6 +15,17 @@ from .surface import Removal
 _FEWEST, SHORTEST = 8, 64  # Elements, and samples.
 # The first trough of the autocorrelation. A Ricker wavelet's, the shallowest of any pulse, is at -0.6.
 _OSCILLATING = -0.2
+_RECIPROCAL = 0.3  # Of a row's norm. A full matrix's column differs from it by noise alone, a scan's wholly.
+_ASTRAY = 0.1  # Pitches. It allows for rounded centres, and not for a missing or misplaced element.
+_MOST_LOST = 0.3  # Of all pairs of elements. They are not interpolated, so each weakens the prediction.
+# Pitches in wavelengths. Real arrays have a half to two, so one outside these is a slip of units. Over one,
+# even a wave at normal incidence has grating lobes; a fifth more allows for the width of the band.
+_LEAST_PITCH, _MOST_PITCH, _ALIASED = 0.02, 5, 1.2
+_LOUD = 0.7  # Of the strongest echo. The top of a fainter, coarsely rounded one is flat with no clipping.
+_MANY_CLIPPED = 0.1  # Of the traces. Fewer add little to the sum that predicts a multiple.
+_HARD_BEHIND = 4  # Periods from the ringing's end to an echo's peak, within which the gate cuts that echo.
+# A multiple has grown if it rose by so many dB, and matters with this share of the strongest echo's power.
+_GROWN_DB, _MATTERS = 1, 0.01
 
 
 def checked_capture(capture: ArrayLike, array: bool) -> Array:
@@ -44,7 +55,7 @@ def live_traces(scan: Array, qc: QC) -> Array:
         raise InputError("Every trace is constant or holds NaN.")
     if scan.ndim == 3 and len(scan) == scan.shape[1] >= _FEWEST:
         one, other = (np.nan_to_num(np.diff(x.astype(float))) for x in (scan[0, 1:], scan[1:, 0]))
-        if np.linalg.norm(one - other) < 0.3 * np.linalg.norm(one):
+        if np.linalg.norm(one - other) < _RECIPROCAL * np.linalg.norm(one):
             qc.doubt(
                 "full-matrix-as-scan",
                 f"The record {scan.shape} is reciprocal, like the full matrix of an array, but was taken "
@@ -73,7 +84,7 @@ def checked_pitch(sensors: ArrayLike, m: int) -> float:
         raise InputError(f"There are {centres.shape[1]} sensors, but the capture has {m} elements.")
     pitch = float(np.linalg.norm(centres[:, -1] - centres[:, 0])) / (m - 1)
     astray = np.linalg.norm(centres - np.linspace(centres[:, 0], centres[:, -1], m, axis=1), axis=0)
-    if not astray.max() < 0.1 * pitch:
+    if not astray.max() < _ASTRAY * pitch:
         raise InputError(
             f"The elements must be evenly spaced along a line and in order, but element {astray.argmax()} is "
             f"{astray.max():.3g} m from its place at a pitch of {pitch:.3g} m. Or use DataToBorn."
@@ -82,27 +93,27 @@ def checked_pitch(sensors: ArrayLike, m: int) -> float:
 
 
 def filled(given: Array, qc: QC) -> tuple[Array, Array]:
-    """The capture with each missing trace replaced by its twin, or else by zeros, and the live traces."""
+    """The capture with each missing trace replaced by its reciprocal trace or zeros, and the live traces."""
     live = ~dead_traces(given)
     lost = ~(live | live.T)
-    if lost.mean() > 0.3:
+    if lost.mean() > _MOST_LOST:
         raise InputError(
             f"{lost.mean():.0%} of all pairs of elements have no trace, or a constant one, or one with NaN. "
             "The transform needs a full or half matrix."
         )
     if lost.any():
-        qc.note(f"{lost.sum()} traces are missing with their twins, and come back as zeros.")
+        qc.note(f"{lost.sum()} traces are missing with their reciprocal traces, and come back as zeros.")
     record = np.where(live[..., None], given, 0).astype(float)
     return np.where(live[..., None], record, reciprocal(record, live)), live
 
 
 def check_pitch(wavelengths: float, pitch: float, velocity: float, qc: QC) -> None:
-    if not 0.02 < wavelengths < 5:
+    if not _LEAST_PITCH < wavelengths < _MOST_PITCH:
         raise InputError(
             f"A pitch of {pitch:g} m at {velocity:g} m/s is {wavelengths:.2g} wavelengths of the capture's "
             "pulse. Check the units: m, s and m/s."
         )
-    if wavelengths > 1.2:
+    if wavelengths > _ALIASED:
         qc.doubt(
             "aliased",
             f"The pitch is {wavelengths:.2g} wavelengths, so the multiples of oblique echoes are aliased and "
@@ -112,9 +123,8 @@ def check_pitch(wavelengths: float, pitch: float, velocity: float, qc: QC) -> No
 
 def check_clipping(clipped: Array, echoes: Array, qc: QC) -> None:
     """Doubt a full matrix whose strong `echoes` stand at the recorder's limit."""
-    # The top of a faint, coarsely rounded echo is flat too.
-    cut = (clipped & (abs(echoes) > 0.7 * abs(echoes).max())).sum(axis=-1) > 1
-    if cut.mean() > 0.1 and "clipped" not in dict(qc.doubts):
+    cut = (clipped & (abs(echoes) > _LOUD * abs(echoes).max())).sum(axis=-1) > 1
+    if cut.mean() > _MANY_CLIPPED and "clipped" not in dict(qc.doubts):
         qc.doubt(
             "clipped",
             f"The echoes themselves are clipped on {cut.sum()} traces, so their multiples are predicted "
@@ -123,7 +133,7 @@ def check_clipping(clipped: Array, echoes: Array, qc: QC) -> None:
 
 
 def check_thickness(strongest: int, ring_down: RingDown, dt: float, qc: QC) -> None:
-    if ring_down.firing and strongest < ring_down.end + 4 * ring_down.period:
+    if ring_down.firing and strongest < ring_down.end + _HARD_BEHIND * ring_down.period:
         qc.doubt(
             "shallow-echoes",
             f"The strongest echo, at {seconds(strongest * dt)}, comes hard behind the ringing, which hides "
@@ -135,7 +145,7 @@ def check_thickness(strongest: int, ring_down: RingDown, dt: float, qc: QC) -> N
 def check_known(removals: list[Removal], qc: QC) -> None:
     """Doubt a calibration from another capture that makes a multiple grow."""
     for removal in removals:
-        if (drop := removal.drop).decibels < -1 and drop.strength > 0.01:
+        if (drop := removal.drop).decibels < -_GROWN_DB and drop.strength > _MATTERS:
             qc.doubt(
                 "other-probe",
                 f"The strongest multiple grew by {-drop.decibels:.1f} dB, so the response given as like= "

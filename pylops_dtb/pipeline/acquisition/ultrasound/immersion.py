@@ -11,7 +11,7 @@ import numpy as np
 from ....core.checks import Array
 from ....core.errors import InputError
 from ....records.ultrasound.beams import Beams
-from ....records.ultrasound.front_wall import WallEcho, mirror_fit
+from ....records.ultrasound.front_wall import FAINTEST, WallEcho, mirror_fit
 from ....records.ultrasound.ringdown import gate_from
 from ....records.ultrasound.sampling import advanced
 from ...qc.report import QC
@@ -30,9 +30,9 @@ class Plane:
     def of(cls, echoes: Array, echo: WallEcho, delay: float) -> "Plane | None":
         """The plane of the first strong `echo`, which comes `delay` samples late, or None if it has none."""
         m, _, nt = echoes.shape
-        own, heard = echo.picked(echoes[np.arange(m), np.r_[1:m, m - 2]])
-        own = np.where(heard > 0.1 * heard.max(), own, np.median(own))
-        # No direct wave may be picked, and no pair hears the plane before its two elements do.
+        own, strengths = echo.picked(echoes[np.arange(m), np.r_[1:m, m - 2]])
+        own = np.where(strengths > FAINTEST * strengths.max(), own, np.median(own))
+        # No direct wave may be picked, and no pair records the plane before its two elements do.
         later = echoes * gate_from((own[:, None] + own) / 2 - 3 * echo.period, nt, echo.period)
         times, strengths = (x.reshape(m, m) for x in echo.picked(later.reshape(-1, nt)))
         fit = mirror_fit(times - delay, strengths, echo.period)

@@ -8,7 +8,7 @@ from ....core.checks import Array
 from ....core.errors import InputError
 from ....records.ultrasound.front_wall import FrontWall, WallEcho
 from ....records.ultrasound.ringdown import RingDown
-from ....records.ultrasound.sampling import coarsest_step, middle_period
+from ....records.ultrasound.sampling import coarsest_step, pulse_period
 from ...qc.report import QC, seconds
 from . import checks
 from .contact import Contact
@@ -52,7 +52,7 @@ def calibrated_array(
 ) -> Calibration:
     """The same on a reciprocal `capture`. `velocity` is that in the part, if it is known."""
     near = np.concatenate([capture.diagonal(offset).T for offset in (1, 2, 3)])
-    period = middle_period(capture[:: len(capture) // 8].sum(axis=1)[:, first:])
+    period = pulse_period(capture[:: len(capture) // 8].sum(axis=1)[:, first:])
     ring_down, transit = RingDown.of(near, first, period), pitch / (velocity or _FAST) / dt
     if velocity:
         checks.check_pitch(transit / period, pitch, velocity, qc)

@@ -9,8 +9,9 @@ from ....core.checks import Array
 from ....records.measures import local_power
 from ....records.subtraction import multiples
 from ....records.taper import ramp
+from ....records.ultrasound.front_wall import FAINTEST
 from ....records.ultrasound.ringdown import RingDown, gate_from
-from ....records.ultrasound.sampling import advanced, coarse, coarsest_step, fine, middle_period
+from ....records.ultrasound.sampling import advanced, coarse, coarsest_step, fine, pulse_period
 from ...calibration.echoes import ORDERS, strongest_times
 from ...qc.report import QC
 from ...settings import Settings
@@ -19,7 +20,7 @@ from .surface import Removal, Surface, Wall, guide_of
 
 # Lengths of the pulse. A filter takes part of any echo within its reach, and a face rings, unlike a wall.
 _FACE_REACH, _WALL_REACH = 1.0, 0.6
-_FAINTEST = 0.1  # Of the typical wall echo. With less than this the probe is off the part.
+_GATED = 1e-9  # Of a trace's peak power. Less lies outside the gate, and tells nothing of the noise.
 _LOUDEST_NOISE = 1e-3  # Of a trace's peak power. A floor above this is made of echoes.
 
 
@@ -45,7 +46,7 @@ class Scan(Surface):
 
         They may hold the firing only if `fired`.
         """
-        ring_down = RingDown.of(traces, first, middle_period(traces[:, first:]))
+        ring_down = RingDown.of(traces, first, pulse_period(traces[:, first:]))
         if not fired:
             ring_down = replace(ring_down, firing=0, end=0)
         step = coarsest_step(traces * ring_down.gate(traces.shape[-1]), ring_down.period)
@@ -61,7 +62,7 @@ class Scan(Surface):
             return ScanEchoes(echoes, nt)
         times, strengths = self.wall.echo.picked(echoes)
         # Whatever weakens the wall's echo, such as the coupling, weakens those behind it alike.
-        scales = np.maximum(strengths, _FAINTEST)[:, None]
+        scales = np.maximum(strengths, FAINTEST)[:, None]
         echoes *= gate_from(times + self.wall.tail, nt, self.ring_down.period) / scales
         return ScanEchoes(
             advanced(echoes, times, max(int(nt - times.min()), 8 * self.step)), nt, times, scales
@@ -100,7 +101,7 @@ def _above_noise(series: Array, period: float) -> Array:
     """Weights that keep noise from predicting multiples of its own, which would make it louder."""
     power = local_power(series, 2 * period)
     peak = power.max(axis=-1, keepdims=True) + 1e-300
-    recorded = power > 1e-9 * peak
+    recorded = power > _GATED * peak
     quartile = (~recorded).sum(axis=-1, keepdims=True) + recorded.sum(axis=-1, keepdims=True) // 4
     floor = np.take_along_axis(np.sort(power), quartile.clip(0, power.shape[-1] - 1), axis=-1)
-    return ramp((power / np.clip(floor, 1e-9 * peak, _LOUDEST_NOISE * peak) - 2) / 6)
+    return ramp((power / np.clip(floor, _GATED * peak, _LOUDEST_NOISE * peak) - 2) / 6)

@@ -23,6 +23,7 @@ _USABLE, _CONVINCING = 3.0, 6.0
 _PULSE = 3  # Periods from the start of an echo to its peak, at most.
 _FAINTEST = 1e-4  # Of the wall's power. The back wall of tungsten in water has 20 times this.
 _OVER_NOISE = 10.0  # In power. Noise alone stays below this many times its median.
+_NO_NOISE = 1e-2  # Of the wall's power. Anything stronger is an echo, even where echoes fill the trace.
 
 
 @dataclass(frozen=True, eq=False)
@@ -165,13 +166,12 @@ def _walls(
         primary &= (after + early) % np.maximum(path, 1) > tail + early
     behind = np.where(primary, power, 0)
     noise = np.median(power[:, face.ring_down.first :], axis=-1)
-    floor = np.maximum(
-        _FAINTEST * power.max(axis=-1), np.minimum(_OVER_NOISE * noise, 1e-2 * power.max(axis=-1))
-    )
-    heard = behind.max(axis=-1) > floor
-    if not heard.any():
+    peak = power.max(axis=-1)
+    floor = np.clip(_OVER_NOISE * noise, _FAINTEST * peak, _NO_NOISE * peak)
+    found = behind.max(axis=-1) > floor
+    if not found.any():
         return []
-    strongest = np.median((behind.argmax(axis=-1) - times)[heard])
+    strongest = np.median((behind.argmax(axis=-1) - times)[found])
     wall = Wall(echo, tail, delay, None)
     if not timed:  # Then the strongest may be the multiple from the probe's face.
         clear = float(strongest) - early
