@@ -3,7 +3,7 @@ Radar
 =====
 
 In 1-D and 2-D, lossless radar obeys the acoustic equation. Here 20 antennas, backed by a metal plate, look at
-a concrete wall across an air gap. The echo of its face rings between the wall and the plate, and buries the
+a concrete wall across an air gap. The echo of its face bounces between the wall and the plate, and buries the
 echo of a pipe behind the wall.
 """
 

@@ -205,6 +205,7 @@ def surface_rows(name, model, background, survey, **options):
 
     data = simulate(model, survey)
     raw, truth = data - simulate(background, survey), echoes(1) - echoes(-1)
+    data = raw if options.get("direct") == "subtracted" else data
     yield from pylops_rows(f"{name}, free surface", background, survey, data, raw, truth, **options)
 
 
@@ -237,13 +238,14 @@ def twoway():
     operator = AcousticWave2D(
         (61, 40), (0, 0), (4, 4), smooth, *sources, *receivers, 0.0, 500.0, space_order=4, nbl=100, f0=15
     )
+    options = {"layered": True, "direct": "subtracted"}
     data = operator @ (1e6 * (velocity**-2 - smooth**-2))
     yield from pylops_rows(
-        "PyLops, twoway, as it is", *adapters.from_devito(operator), data, data, data, layered=True
+        "PyLops, twoway, as it is", *adapters.from_devito(operator), data, data, data, **options
     )
     background, survey = adapters.from_devito(operator, surface="free")
     yield from surface_rows(
-        "PyLops, twoway", pylops_dtb.Model(velocity, 1000 * velocity, 4), background, survey, layered=True
+        "PyLops, twoway", pylops_dtb.Model(velocity, 1000 * velocity, 4), background, survey, **options
     )
 
 
