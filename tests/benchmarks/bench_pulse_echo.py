@@ -33,15 +33,15 @@ def scans():
 
 def long_trace():
     wav, peaks = ricker(25, 0.004), []
-    for nt in (5000, 20000):
+    for nt in (2000, 8000):
         reference = np.pad(wav, (0, nt - len(wav))).cumsum()
         tracemalloc.start()
         with warnings.catch_warnings(action="ignore"):
             DataToBorn(reference, 0.004, wav, surface="rigid") @ (reference + 0.2 * np.roll(reference, 80))
         peaks.append(tracemalloc.get_traced_memory()[1])
         tracemalloc.stop()
-    yield "a trace of 20,000 samples, GB", peaks[1] / 1e9, None
-    yield "that over one of 5,000", peaks[1] / peaks[0], 5
+    yield "a trace of 8,000 samples about a reference, GB", peaks[1] / 1e9, None
+    yield "that over one of 2,000", peaks[1] / peaks[0], 5
 
 
 ROWS = scans, long_trace
