@@ -58,10 +58,13 @@ class WorkingClock:
         """The inverse of `down`."""
         return shifted(traces if self.rate == 1 else self.clock.up(traces, self.nt + self.lead), -self.lead)
 
-    def inverse(self, wav: Array, start: float, mirror: float, period: float) -> InverseSignature:
+    def inverse(
+        self, wav: Array, start: float, mirror: float, period: float, ahead: float = TAIL
+    ) -> InverseSignature:
         """The filter a for a wavelet in SI units whose sample 0 lies at sample `start` of the record.
 
-        `mirror` is the surface's reflection coefficient, and `period` is on this clock.
+        `mirror` is the surface's reflection coefficient, and `period` is on this clock. The filter reaches
+        so many periods `ahead` of its main tap.
         """
         fine, coarse, start = self.clock.fine, self.clock.coarse, start + self.lead
         frequencies = rfftfreq(fine)[: coarse // 2 + 1]
@@ -69,7 +72,7 @@ class WorkingClock:
         spectrum *= self.rate / self._unit
         peak = round(self.rate * (np.argmax(abs(wav)) + start))
         half = min(int(TAIL * period), (coarse - 1) // 2)
-        lags = peak + np.arange(-half, half + 1)
+        lags = peak + np.arange(-half, min(half, int(ahead * period)) + 1)
         # The best filter of this length. The exact inverse, cut short, rings at a steep low cut.
         weights = abs(spectrum) / abs(spectrum).max()
         normal = irfft(weights * abs(spectrum) ** 2 + _FAINT**1.5 * abs(spectrum).max() ** 2, coarse)

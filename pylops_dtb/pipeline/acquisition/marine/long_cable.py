@@ -45,6 +45,8 @@ _LENGTH = 0.6
 _STATIONS = 96, 160  # In a stretch. Fewer would mostly fit signatures, and more take too much memory.
 _LATEST = 6.0  # Periods after its supposed time within which the source's pulse may peak.
 _SPARSE = 2.0  # Middle wavelengths between shots. A dip of 7° is then aliased.
+# Periods by which a given wavelet's inverse reaches ahead. At 12, it lost 2 dB on a short rugged line.
+_AHEAD = 4.0
 _LEVEL = 1 / 4  # Sensors that stray from their level by this share of half a wavelength have other ghosts.
 
 
@@ -131,7 +133,9 @@ class LongCable(TiledAcquisition[_Stretch]):
         echoes.traces = traces = np.empty(0)  # They are the largest array but one, and no longer needed.
         guess = None
         if echoes.wavelet is not None:
-            guess = clock.inverse(echoes.wavelet / echoes.scale, self.setup.delay, mirror, water.period)
+            guess = clock.inverse(
+                echoes.wavelet / echoes.scale, self.setup.delay, mirror, water.period, _AHEAD
+            )
         return BandedMatrix(
             records=records,
             dt=self.setup.dt / clock.rate,
