@@ -2,7 +2,7 @@
 
 from .migrate import migrate
 from .migrate_velocity import migrate_with_velocity
-from .refine import Refinement, refine
+from .refinement import Refinement, refine
 from .rom_image import rom_image
 from .tfm import total_focus
 

@@ -6,10 +6,24 @@ from functools import cache
 
 import numpy as np
 import pytest
+from scipy.fft import dct, idct
 from support.images import DT, RICKER, layered
 from support.waves import misfit, perturbed
 
-from pylops_dtb import Born, DataWarning, InputError, Model, Settings, Survey, refine, ricker, simulate
+from pylops_dtb import (
+    Born,
+    DataToBorn,
+    DataWarning,
+    InputError,
+    Model,
+    Settings,
+    Survey,
+    refine,
+    ricker,
+    simulate,
+)
+from pylops_dtb.imaging.refinement.blocky import blocky
+from pylops_dtb.imaging.refinement.repeat import RepeatedTransform
 
 SLAB = (1,) * 7 + (2.5,) * 3 + (1.2,)  # From 175 to 250 m.
 M, NT = 16, 140
@@ -163,6 +177,47 @@ def test_a_steep_reflector_is_not_forced_into_layers():
     assert refined < 0.8 * alone
 
 
+def test_dipping_slabs_get_their_low_wavenumbers():
+    """Least squares alone gives each a halo of the other sign, and so wrong multiples."""
+    x, z = np.meshgrid(np.arange(-60, 520, 12.0), np.arange(0, 450, 10.0), indexing="ij")
+    dq = np.log(3) * sum(
+        np.exp(-(((x - middle) / 140) ** 8) - ((z - depth - slope * (x - middle)) / 28) ** 4)
+        for middle, depth, slope in ((180, 130, 0.15), (290, 230, -0.2), (210, 330, 0.12))
+    )
+    background = Model(1860 + 0.4 * z + 0.6 * x, 2e6, (12, 10), (-60, 0))
+    survey = Survey([24.0 * np.arange(20), np.full(20, 10.0)], DT, 130, ricker(15, DT, 1 / 15), "free")
+    result = refine(simulate(perturbed(background, dq), survey), background, survey)
+    print(misfit(result.born, Born(background, survey) @ dq), misfit(np.log(result.impedance / 2e6), dq))
+    assert misfit(result.born, Born(background, survey) @ dq) < 0.1
+    assert misfit(np.log(result.impedance / 2e6), dq) < 0.45
+
+
+def test_a_bed_is_restored_from_its_edges():
+    z = np.arange(0, 60, 0.5)
+    bed = step(10 * z, 250) - step(10 * z, 330)
+    edges = idct(dct(bed) * (np.pi * np.arange(z.size) / 60 > 0.3))
+    assert misfit(edges, bed) > 0.7 and misfit(blocky(edges, np.array([0.5])), bed) < 0.2
+
+
+def test_each_stretch_of_a_line_treats_other_records_as_it_did_the_data():
+    m, reach = 22, 10
+    shots = np.arange(m)[:, None]
+    channels = np.clip(shots - reach, 0, m - 2 * reach - 1) + np.arange(2 * reach + 1)
+    case = layered(SLAB, m, nt=NT)
+    noisy, case = (case.data + case.noise(0.2))[shots, channels], case.each(lambda r: r[shots, channels])
+    background = Model(np.full((55, 36), 2000.0), 2e6, 10, BACKGROUND.origin)
+    dtb = DataToBorn.from_model(background, line(m=m, receivers=[20.0 * channels, 0 * channels]))
+    transform = RepeatedTransform(dtb._acquisition, noisy, Settings(gain=1))
+    assert misfit(transform.born(noisy), transform.result.born) < 1e-6
+    # Faint echoes go through linearly, unless the filter for the data's noise is chosen anew for each.
+    direct, noise = transform.result.reference, noisy - case.data
+    both, one, other = (
+        transform.born(direct + 0.01 * x) for x in (case.scattered + noise, case.scattered, noise)
+    )
+    print(misfit(one + other, both))
+    assert misfit(one + other, both) < 0.01
+
+
 def test_a_correction_that_the_misfit_cannot_vouch_for_is_doubted():
     with pytest.warns(DataWarning, match="too much to vouch for.*those of the transform alone"):
         refined, alone = dipping(
@@ -217,6 +272,8 @@ def test_a_record_with_no_echo_gives_the_background():
         ({"memory": -1}, "memory"),
         ({"direct": "gone"}, "direct"),
         ({"background": np.ones((4, 4))}, "Expected a Model"),
+        ({"survey": Survey(line().sensors, DT, NT, None)}, "needs their wavelet.*signature"),
+        ({"settings": {"angle": 90}}, "must be a pylops_dtb.Settings"),
     ],
 )
 def test_bad_input_is_refused(change, message):

@@ -1,25 +1,24 @@
 """Modelled records that have been through all that the data have."""
 
-from dataclasses import replace
-from functools import partial
-
 import numpy as np
 from scipy.fft import irfft, rfft, rfftfreq
 
-from ..core import InputError, Model, Survey
-from ..core.checks import Array
-from ..core.wavelet import middle_period
-from ..modelling import simulate
-from ..operators.data_to_born import DataToBorn
-from ..pipeline import Result, Settings
-from ..pipeline.calibration.separation import EditedRecord
-from ..pipeline.tiling.run import run_route
-from ..records.editing import muted_samples
+from ...core import Model, Survey
+from ...core.checks import Array
+from ...core.wavelet import middle_period
+from ...modelling import simulate
+from ...pipeline import Result, Settings
+from ...pipeline.calibration.separation import EditedRecord
+from ...records.editing import muted_samples
+from .repeat import RepeatedTransform
 
-_FAINT = 0.03  # Scales noise down until the transform is linear in it.
+_FAINT = 0.03  # A factor on the noise, so that its square, which is the transform's nonlinear part, is 0.1 %.
+_NEAR_CELLS = 3  # From a source. So near, its field is that of the stencil and differs from grid to grid.
+_TAIL = 0.02  # Of the sum of the wavelet's magnitudes: its last part, over which the near traces come in.
+_AUDIBLE = 1e-8  # Of the strongest direct wave's energy. Below it, single precision gives no gain to 0.1 %.
 
 
-class Twin:
+class FittedExperiment:
     """The experiment as the transform found it: velocity, wavelet, gains, dead traces and mute.
 
     The transform's errors cancel between data and modelled records only if it treats both alike.
@@ -32,8 +31,8 @@ class Twin:
         Their records.
     gain : numpy.ndarray
         Data over modelled records, for each trace.
-    heard : numpy.ndarray
-        The mute, from 0 to 1.
+    unmuted : numpy.ndarray
+        From 0 on muted samples to 1.
     observed : numpy.ndarray
         The transformed data in the units of the modelling, without the near field.
     change : numpy.ndarray
@@ -44,27 +43,25 @@ class Twin:
 
     def __init__(
         self,
-        dtb: DataToBorn,
+        transform: RepeatedTransform,
         data: Array,
-        result: Result,
         background: Model,
         survey: Survey,
         direct: str,
         workers: int | None,
     ) -> None:
-        # The flow raises no doubts. Those about modelled records would not be about the data.
-        self._transform = partial(run_route, dtb._acquisition)
-        self._data, self._result, self._declared = data, result, direct
+        result = transform.result
+        self._transform, self._data, self._declared = transform, data, direct
         self._workers, self._live = workers, ~result.report.filled
         self.background, self.survey = _as_fitted(background, survey, result.settings)
         self.period = middle_period(self.survey.known_wav())
         self.direct = self._modelled(np.zeros(1))
         self.gain = _gains(result, self.direct)[..., None]
-        self.heard = EditedRecord.of(data, direct).heard(self.period)
+        self.unmuted = EditedRecord.of(data, direct).unmuted(self.period)
         self._far = _far_field(self.background, self.survey)
         self.observed = self._far * result.born / self.gain
         # Even the tail of another grid's near field can outweigh the multiples.
-        self.change = (self._far > 0.999) * (result.born - result.scattered) / self.gain
+        self.change = np.isclose(self._far, 1, atol=1e-3) * (result.born - result.scattered) / self.gain
 
     def model(self, dq: Array) -> Model:
         """The fitted background with a change of ln(impedance)."""
@@ -74,31 +71,26 @@ class Twin:
     def unexplained(self, dq: Array) -> Array:
         """The transformed data less the transformed records of δq, in the units of the modelling."""
         modelled = self._transformed(self.gain * (self._modelled(dq) - self.direct))
-        return self._far * (self._result.born - modelled) / self.gain
+        return self._far * (self._transform.result.born - modelled) / self.gain
 
     def noise(self) -> Array:
         """Noise like that in `observed`: like the data's, after the transform has filtered most of it out."""
-        spectrum, shape = self._result.settings.noise, self.direct.shape
+        spectrum, shape = self._transform.result.settings.noise, self.direct.shape
         if spectrum is None or not np.any(spectrum):
             return np.zeros(shape)
         shaping = np.interp(2 * rfftfreq(shape[-1]), np.linspace(0, 1, np.size(spectrum)), np.ravel(spectrum))
         noise = irfft(shaping * rfft(np.random.default_rng(0).standard_normal(shape)), shape[-1])
-        noise *= (self._far * self._result.scattered).std() / np.sqrt(1 + np.mean(spectrum**2))
+        noise *= (self._far * self._transform.result.scattered).std() / np.sqrt(1 + np.mean(spectrum**2))
         return self._far * self._transformed(_FAINT * noise) / (_FAINT * self.gain)
 
     def _transformed(self, record: Array) -> Array:
         """The Born data of echoes in the data's units, which are overwritten."""
         if self._declared != "subtracted":
-            record += self._result.reference
+            record += self._transform.result.reference
         if self._declared == "muted":
-            record *= self.heard * ~muted_samples(self._data)
+            record *= self.unmuted * ~muted_samples(self._data)
         record[~self._live] = 0
-        try:
-            modelled = self._transform(record, self._result.settings)
-        except InputError:  # The data's loading is the least that served them. Both get a larger one.
-            modelled = self._transform(record, replace(self._result.settings, loading=None))
-            self._result = self._transform(self._data, modelled.settings)
-        return modelled.born
+        return self._transform.born(record)
 
     def _modelled(self, dq: Array) -> Array:
         return simulate(self.model(dq), self.survey, workers=self._workers).astype(float)
@@ -120,14 +112,14 @@ def _as_fitted(background: Model, survey: Survey, settings: Settings) -> tuple[M
 
 
 def _far_field(background: Model, survey: Survey) -> Array:
-    """Zero within three cells of a source while it acts, and else one. No grid gets that field right."""
+    """Zero near a source while it acts, and else one. No grid gets that field right."""
     receivers = survey.receivers.reshape(survey.ndim, -1, survey.shape[1])
     cells = np.linalg.norm((receivers - survey.sensors[:, :, None]).T / background.spacing, axis=-1).T
     strength = np.cumsum(abs(survey.known_wav()))
     clock = survey.dt * (np.arange(len(strength)) - survey.wavcenter)
     spent = np.interp(survey.times, clock, strength / strength[-1])
-    near = (cells < 3) & (cells.max() >= 3)  # With no other traces, these must serve.
-    return np.where(near[..., None], np.clip((spent - 0.98) / 0.02, 0, 1), 1)
+    near = (cells < _NEAR_CELLS) & (cells.max() >= _NEAR_CELLS)  # With no other traces, these must serve.
+    return np.where(near[..., None], np.clip(1 + (spent - 1) / _TAIL, 0, 1), 1)
 
 
 def _gains(result: Result, direct: Array) -> Array:
@@ -140,7 +132,7 @@ def _gains(result: Result, direct: Array) -> Array:
     pattern = np.broadcast_to(1.0 if known is None else known, direct.shape[:2])
     energy = (direct**2).sum(axis=-1)
     ratio = (result.reference * direct).sum(axis=-1) / (pattern * np.where(energy > 0, energy, 1))
-    strong = (energy > 1e-8 * energy.max()) & (ratio != 0)
+    strong = (energy > _AUDIBLE * energy.max()) & (ratio != 0)
     if not strong.any():  # The record starts after the direct wave.
         return pattern
     typical = np.quantile(ratio[strong], 0.5, method="lower")

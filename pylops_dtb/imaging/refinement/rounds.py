@@ -6,20 +6,22 @@ from dataclasses import dataclass, replace
 import numpy as np
 from numpy.linalg import norm
 
-from ..core.checks import Array
-from ..operators.born_velocity import BornWithVelocity
-from .migrate import least_squares
-from .refine_prior import preconditioner
+from ...core.checks import Array
+from ...operators.born_velocity import BornWithVelocity
+from ..migrate import least_squares
+from .prior import preconditioner, sharpened
 
-# Layers explain what they can first, and each round admits steeper dips.
+# For each round, a layer's width over its thickness. Layers explain what they can first, and so run on past
+# the array's ends: on four gently dipping interfaces that halves the error.
 _FLATNESS = (10.0, 6.0, 3.0, 2.0, 1.5)
-_POOR = 0.15  # A fit that leaves more than this needs every dip at once.
-_SUSPECT = 0.05  # A fit that leaves more than this may lack a velocity contrast, or the medium has no layers.
-_CLEARLY = 0.7  # What a richer fit must leave of the residual that the simpler one leaves.
-_FRESH = 0.95  # Likewise for a fit with no preferred dip, which has had only half the iterations.
-_SETTLED = 0.005  # A change of the Born data that is not worth another round.
-_STALLED = 0.9  # Of the last round's misfit.
-_LARGEST = 4.0  # Of δq. Nodes that the waves barely reach must not wreck the modelling.
+# These two are shares of the Born data that a fit leaves. The first fit of layers leaves about 0.1 if they
+# dip gently, and 0.3 to 0.4 of slabs that dip by 7° to 22°. The second leaves about 0.05, and 0.08 to 0.11.
+_POOR = 0.15  # Above it, a fit needs every dip at once.
+_SUSPECT = 0.05  # Above it, a fit may lack a velocity contrast, or the medium has no layers.
+_CLEARLY = 0.7  # Of the simpler fit's residual: a richer fit must halve its energy.
+_SETTLED = 0.005  # Of the Born data. A smaller change is a quarter of the least error that is reached.
+_STALLED = 0.9  # Of the last round's misfit. While the model improves, a round leaves 0.5 to 0.85.
+_LARGEST = 4.0  # Of δq: a 55-fold contrast. Nodes that the waves barely reach must not wreck the modelling.
 
 
 @dataclass(frozen=True, eq=False)
@@ -47,7 +49,7 @@ class Round:
     def born(self) -> Array:
         return self.linear + self.residual
 
-    def heeded(self, records: Array) -> Array:
+    def windowed(self, records: Array) -> Array:
         """The part of `records` in the window."""
         return records if self.window is None else self.window * records
 
@@ -69,22 +71,24 @@ def defect_correction(
     again within it: such echoes cannot be fitted, and being later they have no bearing on the rest.
     """
     last = Round.background(observed, operator)
-    while size := float(norm(last.heeded(observed))):
-        if (fit := _fit(operator, last, niter)) is None:
-            last = replace(Round.background(observed, operator), layered=False, window=last.window)
-            continue
-        contrast, linear = fit
+    while size := float(norm(last.windowed(observed))):
+        contrast, linear, layered = _fit(operator, last, niter)
         residual = unexplained(contrast[0])
         if contrast[1].any():
             residual = residual - operator @ np.array([0 * contrast[0], contrast[1]])
-        misfit = float(norm(last.heeded(residual))) / size
-        this = Round(contrast, linear, residual, misfit, last.number + 1, last.layered, last.window)
+        misfit = float(norm(last.windowed(residual))) / size
+        this = Round(contrast, linear, residual, misfit, last.number + 1, layered, last.window)
         yield this
         if early is not None and this.window is None and _stuck_late(this, last, early, observed):
             this = replace(Round.background(observed, operator), window=early)
-        elif norm(this.heeded(this.born - last.born)) < _SETTLED * size or misfit > _STALLED * last.misfit:
+        elif layered == last.layered and _finished(this, last, size):
             return
         last = this
+
+
+def _finished(this: Round, last: Round, size: float) -> bool:
+    settled = norm(this.windowed(this.born - last.born)) < _SETTLED * size
+    return bool(settled or this.misfit > _STALLED * last.misfit)
 
 
 def _stuck_late(this: Round, last: Round, early: Array, observed: Array) -> bool:
@@ -97,19 +101,20 @@ def _stuck_late(this: Round, last: Round, early: Array, observed: Array) -> bool
     return bool(stuck and norm(early * observed) > poor)
 
 
-def _fit(operator: BornWithVelocity, last: Round, niter: int) -> tuple[Array, Array] | None:
-    """The simplest update of the contrast that fits the last round's Born data, and its own Born data.
+def _fit(operator: BornWithVelocity, last: Round, niter: int) -> tuple[Array, Array, bool]:
+    """The simplest contrast that fits the last round's Born data, its own, and whether it favours layers.
 
-    None if the medium proves not to be layered. Layers were then put where no primary sees them, and no later
-    fit would take them out, so the rounds must start again.
+    If the medium proves not to be layered, the contrast is made anew. Layers were then put where no primary
+    sees them, and no later fit would take them out.
     """
     target, lateral = last.born, operator.background.ndim > 1
 
     def left(fit: tuple[Array, Array]) -> float:
-        return float(norm(last.heeded(target - fit[1])) / norm(last.heeded(target)))
+        return float(norm(last.windowed(target - fit[1])) / norm(last.windowed(target)))
 
     def solve(start: Array, flatness: float, velocity: bool) -> tuple[Array, Array]:
-        prior = preconditioner(operator.background, operator.survey, flatness, velocity)
+        start = sharpened(operator.background, operator.survey, start)
+        prior = preconditioner(operator.background, operator.survey, flatness, velocity, start[0])
         contrast = least_squares(
             operator, target, niter, start=start, preconditioner=prior, window=last.window
         )
@@ -117,11 +122,13 @@ def _fit(operator: BornWithVelocity, last: Round, niter: int) -> tuple[Array, Ar
         return contrast, operator @ contrast
 
     flatness = _FLATNESS[min(last.number, len(_FLATNESS) - 1)] if last.layered else 1.0
-    start, velocity = last.contrast, bool(last.contrast[1].any())
+    start, velocity, layered = last.contrast, bool(last.contrast[1].any()), last.layered
     fit = solve(start, flatness, velocity)
-    doubted = lateral and last.layered and last.number == 1 and left(fit) > _SUSPECT
-    if doubted and left(solve(0 * start, 1.0, False)) < _FRESH * left(fit):
-        return None
+    if lateral and layered and last.number == 1 and left(fit) > _SUSPECT:
+        fresh = solve(0 * start, 1.0, False)
+        if left(fresh) < left(fit):  # Though it has had only half the iterations.
+            start, flatness, layered = fresh[0], 1.0, False
+            fit = solve(start, flatness, False)
     # Not in the first round, where the transform's own reshaping of oblique echoes looks like velocity.
     if lateral and last.number and not velocity and left(fit) > _SUSPECT:
         both = solve(start, flatness, True)
@@ -131,4 +138,4 @@ def _fit(operator: BornWithVelocity, last: Round, niter: int) -> tuple[Array, Ar
         steep = solve(fit[0], 1.0, velocity)
         if left(steep) < _CLEARLY * left(fit):
             fit = steep
-    return fit
+    return *fit, layered

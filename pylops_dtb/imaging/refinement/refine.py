@@ -1,30 +1,37 @@
 """True Born amplitudes and an impedance model, by defect correction."""
 
-import warnings
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from itertools import islice
+from typing import Any
 
 import numpy as np
 from numpy.linalg import norm
 from numpy.typing import ArrayLike
 from tqdm import tqdm
 
-from ..core import DataWarning, Model, Survey
-from ..core.checks import Array, positive_number, real_array, whole_number
-from ..modelling.checks import check_experiment, grid_doubted_already, survey_records
-from ..operators.born_velocity import BornWithVelocity
-from ..operators.data_to_born import DataToBorn
-from ..pipeline import Result, Settings
-from ..pipeline.qc.report import seconds
-from ..records.measures import local_power
-from ..records.signature.zero_phase import support
-from .refine_loop import Round, defect_correction
-from .refine_twin import Twin
+from ...core import InputError, Model, Survey
+from ...core.checks import Array, positive_number, real_array, result_type, whole_number
+from ...core.errors import warn
+from ...modelling.checks import check_experiment, grid_doubted_already, survey_records
+from ...operators.born_velocity import BornWithVelocity
+from ...operators.data_to_born import DataToBorn
+from ...pipeline import Result, Settings
+from ...pipeline.qc.report import seconds
+from ...records.measures import local_power
+from ...records.signature.zero_phase import support
+from .experiment import FittedExperiment
+from .repeat import RepeatedTransform
+from .rounds import Round, defect_correction
 
-_UNFIT = 0.15  # A misfit, beyond the noise, at which the model is not that of the data.
-_SURE = 0.45  # Of the correction. Under a larger misfit it often does as much harm as good.
-_FAST = 0.65  # Of the last round's misfit.
-_HARMLESS = 0.01  # A correction too small to doubt.
+# Misfits are shares of the transformed data, beyond the noise. Fits that improve on the transform end at 0.02
+# to 0.06, and one that stalled on a folded, finely layered medium at 0.16.
+_UNFIT = 0.15
+_SURE = 0.45  # Misfit over correction. Above it, the correction often does as much harm as good.
+_FAST = 0.65  # Misfit over the last round's. Below it, the misfit is still falling fast.
+_HARMLESS = 0.01  # Of the data: a correction of half the least error that is reached is not doubted.
+_ONSET = 0.05  # Of the wavelet's peak, where an echo is taken to set in.
+_REMNANT = 0.01  # Of the direct wave's amplitude: what its subtraction leaves.
+_MOST_REMNANT = 0.02  # Of the Born data's mean power. It spares a medium whose echoes are all as faint.
 
 
 @dataclass(frozen=True, kw_only=True, eq=False, repr=False)
@@ -37,13 +44,13 @@ class Refinement:
         The scattered Born data, shaped ``(ns, nr, nt)``, in the data's units and float dtype.
     impedance : numpy.ndarray
         The impedance that explains them, in kg/(m² s) on the background's grid. It is the background's where
-        the waves do not reach, and lacks the trends that are too slow for the wavelet.
+        the waves do not reach. Trends too slow for the wavelet are those that give the fewest edges.
     velocity : numpy.ndarray
         The background's velocity in m/s, as fitted to the direct wave, with the contrasts that the echoes'
         change with angle called for, if any.
     misfit : tuple of float
         The share of the transformed data left unexplained: 1 for the background, and then after each round.
-        The other attributes are those of the round with the least. It can rise where the rounds start again.
+        The other attributes are those of the round with the least. It can rise where the fit starts anew.
     transformed : Result
         The transform alone, with its settings and report.
     doubts : tuple of str
@@ -88,7 +95,7 @@ def refine(
         The smooth medium. Its velocity must give the echoes' travel times, and its grid must hold the
         reflectors.
     survey : Survey
-        Sensors, clock, wavelet and surface.
+        Sensors, clock, wavelet and surface. The wavelet must be known, since the records are modelled.
     rounds : int, optional
         The most rounds. Each models and transforms the records once. They end sooner if the Born data settle
         or the misfit stalls.
@@ -104,6 +111,11 @@ def refine(
     Refinement
         With `born`, `impedance` and the history of the `misfit`.
 
+    Raises
+    ------
+    InputError
+        If the survey has no wavelet.
+
     Warns
     -----
     DataWarning
@@ -118,60 +130,85 @@ def refine(
 
     .. math:: B = J\,\delta q + T(D) - T(F(q^0 + \delta q)).
 
-    What the model cannot explain thus stays in :math:`B` as the transform left it.
+    What the model cannot explain thus stays in :math:`B` as the transform left it. Before each fit,
+    the low wavenumbers of :math:`\delta q` are chosen to give it few and sharp edges.
 
     Examples
     --------
-    >>> z = np.arange(0, 400, 5.0)
-    >>> background = Model(2000, np.full(z.shape, 2e6), spacing=5)
-    >>> survey = Survey([[0.0]], dt=0.004, nt=130, wav=ricker(15, 0.004))
-    >>> data = simulate(Model(2000, np.where(abs(z - 150) < 15, 4e6, 2e6), spacing=5), survey)
-    >>> result = refine(data, background, survey, rounds=2)
-    >>> bool(abs(z[result.impedance.argmax()] - 150) < 15), result.misfit[-1] < 0.1
-    (True, True)
+    One trace over a bed whose impedance is three times the background's:
+
+    >>> from pylops_dtb import Born, ricker, simulate
+    >>> dq = np.log(3) * np.exp(-(((np.arange(0, 500, 5) - 200) / 20) ** 2))
+    >>> background = Model(np.full(100, 2000.0), 2e6, spacing=5)
+    >>> survey = Survey([[0.0]], dt=0.004, nt=150, wav=ricker(15, 0.004))
+    >>> data = simulate(Model(2000, 2e6 * np.exp(dq), spacing=5), survey)
+    >>> result, truth = refine(data, background, survey), Born(background, survey) @ dq
+    >>> bool(norm(result.born - truth) < 0.05 * norm(truth))
+    True
+    >>> 5 * int(result.impedance.argmax())  # The bed's depth in m.
+    200
     """
+    if isinstance(survey, Survey) and survey.wav is None:
+        raise InputError(
+            "refine models the records, so it needs their wavelet, but the survey has wav=None. Give wav. "
+            "DataToBorn works without one, and the signature of its result will serve."
+        )
     doubts = check_experiment(background, survey)
     rounds, niter = whole_number(rounds, "rounds", 1), whole_number(niter, "niter", 1)
     if memory is not None:
         positive_number(memory, "memory")
     records = survey_records(real_array(data, "data"), "data", survey)
     with grid_doubted_already():
-        dtb = DataToBorn.from_model(background, survey, direct=direct, fit_wavelet=fit_wavelet)
-        result = dtb.transform(records, settings)
-        twin = Twin(dtb, records, result, background, survey, direct, workers)
-        operator = BornWithVelocity(twin.background, twin.survey, memory=memory, workers=workers)
-        observed, horizon = twin.observed, _horizon(twin.background, twin.survey)
-        early = np.clip((horizon - survey.times) / (twin.period * survey.dt), 0, 1)
+        dtb = DataToBorn.from_model(
+            background, survey, direct=direct, fit_wavelet=fit_wavelet, settings=settings
+        )
+        # Not dtb.transform, which may turn to a signature that the modelling knows nothing of.
+        transform = RepeatedTransform(dtb._acquisition, records, dtb._settings)
+        result = _in_type_of(records, transform.result)
+        for doubt in result.report.doubts:
+            warn(doubt)
+        fitted = FittedExperiment(transform, records, background, survey, direct, workers)
+        operator = BornWithVelocity(fitted.background, fitted.survey, memory=memory, workers=workers)
+        observed, horizon = fitted.observed, _horizon(fitted.background, fitted.survey)
+        early = np.clip((horizon - survey.times) / (fitted.period * survey.dt), 0, 1)
         best, misfit = Round.background(observed, operator), [1.0]
-        steps = islice(defect_correction(observed, twin.unexplained, operator, niter, early), rounds)
+        steps = islice(defect_correction(observed, fitted.unexplained, operator, niter, early), rounds)
         for this in tqdm(steps, total=rounds, desc="Refining", delay=2, leave=False, disable=None):
             misfit.append(this.misfit)
             best = this if this.misfit < best.misfit else best
-        noise = twin.noise()
-    born, size = twin.heard * best.linear + best.residual, norm(best.heeded(observed))
-    parts = born - observed, noise, twin.change
-    correction, floor, change = (float(norm(best.heeded(part)) / (size or 1)) for part in parts)
+        noise = fitted.noise()
+    born, size = fitted.unmuted * best.linear + best.residual, norm(best.windowed(observed))
+    parts = born - observed, noise, fitted.change
+    correction, floor, change = (float(norm(best.windowed(part)) / (size or 1)) for part in parts)
     kept, own = _verdict(misfit, floor, correction, change) if size else (True, ())
-    born = twin.gain * _significant(born, observed, twin.direct, twin.period) if kept else result.born
+    born = fitted.gain * _significant(born, observed, fitted.direct, fitted.period) if kept else result.born
     if best.window is not None:
-        born, own = result.born + best.heeded(born - result.born), (*own, _from_below(background, horizon))
+        born, own = result.born + best.windowed(born - result.born), (*own, _from_below(background, horizon))
     for doubt in own:
-        warnings.warn(doubt, DataWarning, stacklevel=2)
+        warn(doubt)
     return Refinement(
         born=born.astype(result.born.dtype),
-        impedance=twin.background.impedance * np.exp(best.contrast[0]),
-        velocity=twin.background.velocity * np.exp(best.contrast[1]),
+        impedance=fitted.background.impedance * np.exp(best.contrast[0]),
+        velocity=fitted.background.velocity * np.exp(best.contrast[1]),
         misfit=tuple(misfit),
         transformed=result,
         doubts=doubts + result.report.doubts + own,
     )
 
 
+def _in_type_of(records: Array, result: Result) -> Result:
+    arrays: dict[str, Any] = {
+        name: getattr(result, name).astype(result_type(records), copy=False)
+        for name in ("born", "scattered", "reference")
+    }
+    return replace(result, **arrays)
+
+
 def _horizon(background: Model, survey: Survey) -> float:
     """The time in s at which an echo from the bottom of the grid can first set in."""
     depth = max(survey.sensors[-1].max(), survey.receivers[-1].max())
     thickness = np.diff(np.maximum(background.axes[-1], depth), prepend=depth)
-    onset = (support(survey.known_wav(), 0.05)[0] - survey.wavcenter) * survey.dt
+    onset = (support(survey.known_wav(), _ONSET)[0] - survey.wavcenter) * survey.dt
     return onset + 2 * float((thickness / background.velocity).sum(axis=-1).min())
 
 
@@ -196,12 +233,12 @@ def _verdict(
 def _significant(born: Array, observed: Array, direct: Array, period: float) -> Array:
     """The Born data, faded out where they are smaller than their own uncertainty.
 
-    What is left between the primaries is about as large as the correction there. A direct wave is
-    subtracted to about 1 %; the cap on that term spares a medium whose echoes are all as faint.
+    What is left between the primaries is about as large as the correction there, plus the remnant of the
+    direct wave.
     """
     power = local_power(born, period)
     doubt = local_power(born - observed, period) / 2
-    doubt += np.minimum(1e-4 * local_power(direct, period), 0.02 * power.mean())
+    doubt += np.minimum(_REMNANT**2 * local_power(direct, period), _MOST_REMNANT * power.mean())
     return born * np.divide(power, np.hypot(power, doubt), out=np.zeros(born.shape), where=power > 0) ** 2
 
 
