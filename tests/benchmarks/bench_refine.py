@@ -3,6 +3,7 @@
 from itertools import islice
 
 import numpy as np
+from support.slabs import three_slabs
 from support.waves import misfit, perturbed
 
 from pylops_dtb import Born, BornWithVelocity, Model, Survey, refine, ricker, simulate
@@ -54,17 +55,8 @@ def compare(m, nz, nt):
 
 
 def dipping_slabs():
-    """Under a free top, with a wavelet cut at one period and a velocity that varies sideways."""
-    x, z = np.meshgrid(np.arange(-120, 673, 12.0), np.arange(0, 571, 10.0), indexing="ij")
-    along = x / 552
-    background = Model(2000 + 0.4 * z + 300 * (along - 0.5), 2e6, (12, 10), (-120, 0))
-    survey = Survey([24.0 * np.arange(24), np.full(24, 10.0)], 0.004, 150, ricker(15, 0.004, 1 / 15), "free")
-    bodies = (0.38, 0.3, 140, 0.15), (0.65, 0.28, 260, -0.2), (0.45, 0.33, 380, 0.12)
-    for name, dip, width, power in (("thin", 2, 16, 2), ("thick", 1, 30, 4)):
-        dq = np.zeros(x.shape)
-        for middle, half, depth, slope in bodies:
-            below = z - depth - dip * slope * 552 * (along - middle)
-            dq += np.log(3) * np.exp(-(((along - middle) / half) ** 8) - (below / width) ** power)
+    for name in ("thin", "thick"):
+        background, survey, dq = three_slabs(name == "thin")
         result = refine(simulate(perturbed(background, dq), survey), background, survey)
         truth, alone = Born(background, survey) @ dq, result.transformed
         rows = (

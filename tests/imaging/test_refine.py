@@ -8,6 +8,7 @@ import numpy as np
 import pytest
 from scipy.fft import dct, idct
 from support.images import DT, RICKER, layered
+from support.slabs import three_slabs
 from support.waves import misfit, perturbed
 
 from pylops_dtb import (
@@ -179,17 +180,15 @@ def test_a_steep_reflector_is_not_forced_into_layers():
 
 def test_dipping_slabs_get_their_low_wavenumbers():
     """Least squares alone gives each a halo of the other sign, and so wrong multiples."""
-    x, z = np.meshgrid(np.arange(-60, 520, 12.0), np.arange(0, 450, 10.0), indexing="ij")
-    dq = np.log(3) * sum(
-        np.exp(-(((x - middle) / 140) ** 8) - ((z - depth - slope * (x - middle)) / 28) ** 4)
-        for middle, depth, slope in ((180, 130, 0.15), (290, 230, -0.2), (210, 330, 0.12))
+    background, survey, dq = three_slabs(thin=True)
+    result = refine(simulate(perturbed(background, dq), survey), background, survey, rounds=4)
+    print(
+        result.misfit,
+        misfit(result.born, Born(background, survey) @ dq),
+        misfit(np.log(result.impedance / 2e6), dq),
     )
-    background = Model(1860 + 0.4 * z + 0.6 * x, 2e6, (12, 10), (-60, 0))
-    survey = Survey([24.0 * np.arange(20), np.full(20, 10.0)], DT, 130, ricker(15, DT, 1 / 15), "free")
-    result = refine(simulate(perturbed(background, dq), survey), background, survey)
-    print(misfit(result.born, Born(background, survey) @ dq), misfit(np.log(result.impedance / 2e6), dq))
-    assert misfit(result.born, Born(background, survey) @ dq) < 0.1
-    assert misfit(np.log(result.impedance / 2e6), dq) < 0.45
+    assert misfit(result.born, Born(background, survey) @ dq) < 0.07
+    assert misfit(np.log(result.impedance / 2e6), dq) < 0.35  # Least squares alone leaves over 0.5.
 
 
 def test_a_bed_is_restored_from_its_edges():
@@ -214,7 +213,6 @@ def test_each_stretch_of_a_line_treats_other_records_as_it_did_the_data():
     both, one, other = (
         transform.born(direct + 0.01 * x) for x in (case.scattered + noise, case.scattered, noise)
     )
-    print(misfit(one + other, both))
     assert misfit(one + other, both) < 0.01
 
 

@@ -31,7 +31,7 @@ def sharpened(background: Model, survey: Survey, contrast: Array) -> Array:
 
 
 def preconditioner(
-    background: Model, survey: Survey, flatness: float, velocity: bool, found: Array
+    background: Model, survey: Survey, flatness: float, velocity: bool, found: Array | None
 ) -> LinearOperator:
     """From white unknowns to δq and δ ln(velocity), the latter zero unless `velocity` is set.
 
@@ -46,7 +46,7 @@ def preconditioner(
     stepped = k2**-0.625 * (1 + k2) * k2 / (k2 + (flatness**2 - 1) * lateral)
     spectrum = np.array([stepped, velocity * stepped * k2**2 / (k2**2 + _KINEMATIC**4)])
     weights, axes = depth_weights(background, survey), range(1, spectrum.ndim)
-    if found.any():
+    if found is not None and found.any():
         power = gaussian_filter(found**2, _BODY_WIDTH / spacing)
         weights = weights * (power / power.max() + _FAINTEST**2) ** 0.25
 

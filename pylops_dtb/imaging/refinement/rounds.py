@@ -19,6 +19,10 @@ _FLATNESS = (10.0, 6.0, 3.0, 2.0, 1.5)
 _POOR = 0.15  # Above it, a fit needs every dip at once.
 _SUSPECT = 0.05  # Above it, a fit may lack a velocity contrast, or the medium has no layers.
 _CLEARLY = 0.7  # Of the simpler fit's residual: a richer fit must halve its energy.
+_FRESH = 0.95  # Likewise for a smooth fit with no preferred dip, which has had only half the iterations.
+# Rounds for which a smooth and a blocky model are both kept up. Their misfits mislead in the second round. In
+# the third the blocky one was ahead on slabs and layers, and behind on a steep interface and on folds.
+_TRIAL_ROUNDS = 3
 _SETTLED = 0.005  # Of the Born data. A smaller change is a quarter of the least error that is reached.
 _STALLED = 0.9  # Of the last round's misfit. While the model improves, a round leaves 0.5 to 0.85.
 _LARGEST = 4.0  # Of δq: a 55-fold contrast. Nodes that the waves barely reach must not wreck the modelling.
@@ -69,10 +73,32 @@ def defect_correction(
 
     `early` is the window before any echo from below the grid. If the misfit stays after it, the rounds start
     again within it: such echoes cannot be fitted, and being later they have no bearing on the rest.
+
+    Whether the medium is blocky shows only in its multiples. So the first rounds are made both ways, and each
+    gives the one with less misfit. The way that is then ahead goes on.
     """
+    ways = [_rounds(observed, unexplained, operator, niter, early, blocky) for blocky in (False, True)]
+    misfits: dict[Iterator[Round], float] = {}
+    for _ in range(_TRIAL_ROUNDS):
+        made = {way: this for way in ways if (this := next(way, None))}
+        if not made:
+            return
+        misfits |= {way: this.misfit for way, this in made.items()}
+        yield min(made.values(), key=lambda this: this.misfit)
+    yield from min(ways, key=lambda way: misfits[way])
+
+
+def _rounds(
+    observed: Array,
+    unexplained: Callable[[Array], Array],
+    operator: BornWithVelocity,
+    niter: int,
+    early: Array | None,
+    blocky: bool,
+) -> Iterator[Round]:
     last = Round.background(observed, operator)
     while size := float(norm(last.windowed(observed))):
-        contrast, linear, layered = _fit(operator, last, niter)
+        contrast, linear, layered = _fit(operator, last, niter, blocky)
         residual = unexplained(contrast[0])
         if contrast[1].any():
             residual = residual - operator @ np.array([0 * contrast[0], contrast[1]])
@@ -101,7 +127,7 @@ def _stuck_late(this: Round, last: Round, early: Array, observed: Array) -> bool
     return bool(stuck and norm(early * observed) > poor)
 
 
-def _fit(operator: BornWithVelocity, last: Round, niter: int) -> tuple[Array, Array, bool]:
+def _fit(operator: BornWithVelocity, last: Round, niter: int, blocky: bool) -> tuple[Array, Array, bool]:
     """The simplest contrast that fits the last round's Born data, its own, and whether it favours layers.
 
     If the medium proves not to be layered, the contrast is made anew. Layers were then put where no primary
@@ -113,8 +139,10 @@ def _fit(operator: BornWithVelocity, last: Round, niter: int) -> tuple[Array, Ar
         return float(norm(last.windowed(target - fit[1])) / norm(last.windowed(target)))
 
     def solve(start: Array, flatness: float, velocity: bool) -> tuple[Array, Array]:
-        start = sharpened(operator.background, operator.survey, start)
-        prior = preconditioner(operator.background, operator.survey, flatness, velocity, start[0])
+        if blocky:
+            start = sharpened(operator.background, operator.survey, start)
+        found = start[0] if blocky else None
+        prior = preconditioner(operator.background, operator.survey, flatness, velocity, found)
         contrast = least_squares(
             operator, target, niter, start=start, preconditioner=prior, window=last.window
         )
@@ -126,7 +154,7 @@ def _fit(operator: BornWithVelocity, last: Round, niter: int) -> tuple[Array, Ar
     fit = solve(start, flatness, velocity)
     if lateral and layered and last.number == 1 and left(fit) > _SUSPECT:
         fresh = solve(0 * start, 1.0, False)
-        if left(fresh) < left(fit):  # Though it has had only half the iterations.
+        if left(fresh) < (1 if blocky else _FRESH) * left(fit):
             start, flatness, layered = fresh[0], 1.0, False
             fit = solve(start, flatness, False)
     # Not in the first round, where the transform's own reshaping of oblique echoes looks like velocity.
