@@ -182,11 +182,6 @@ def test_dipping_slabs_get_their_low_wavenumbers():
     """Least squares alone gives each a halo of the other sign, and so wrong multiples."""
     background, survey, dq = three_slabs(thin=True)
     result = refine(simulate(perturbed(background, dq), survey), background, survey, rounds=4)
-    print(
-        result.misfit,
-        misfit(result.born, Born(background, survey) @ dq),
-        misfit(np.log(result.impedance / 2e6), dq),
-    )
     assert misfit(result.born, Born(background, survey) @ dq) < 0.07
     assert misfit(np.log(result.impedance / 2e6), dq) < 0.35  # Least squares alone leaves over 0.5.
 

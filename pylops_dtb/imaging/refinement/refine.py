@@ -24,7 +24,7 @@ from .repeat import RepeatedTransform
 from .rounds import Round, defect_correction
 
 # Misfits are shares of the transformed data, beyond the noise. Fits that improve on the transform end at 0.02
-# to 0.06, and one that stalled on a folded, finely layered medium at 0.16.
+# to 0.11, and those that stalled on a folded, finely layered medium at 0.12 to 0.16.
 _UNFIT = 0.15
 _SURE = 0.45  # Misfit over correction. Above it, the correction often does as much harm as good.
 _FAST = 0.65  # Misfit over the last round's. Below it, the misfit is still falling fast.
@@ -44,7 +44,7 @@ class Refinement:
         The scattered Born data, shaped ``(ns, nr, nt)``, in the data's units and float dtype.
     impedance : numpy.ndarray
         The impedance that explains them, in kg/(m² s) on the background's grid. It is the background's where
-        the waves do not reach. Trends too slow for the wavelet are those that give the fewest edges.
+        the waves do not reach. Trends that are too slow for the wavelet are a guess.
     velocity : numpy.ndarray
         The background's velocity in m/s, as fitted to the direct wave, with the contrasts that the echoes'
         change with angle called for, if any.
@@ -97,8 +97,8 @@ def refine(
     survey : Survey
         Sensors, clock, wavelet and surface. The wavelet must be known, since the records are modelled.
     rounds : int, optional
-        The most rounds. Each models and transforms the records once. They end sooner if the Born data settle
-        or the misfit stalls.
+        The most rounds. Each models and transforms the records, the first three twice. They end sooner if the
+        Born data settle or the misfit stalls.
     niter : int, optional
         Iterations of CGLS in one fit.
     direct, fit_wavelet, settings : optional
@@ -130,8 +130,8 @@ def refine(
 
     .. math:: B = J\,\delta q + T(D) - T(F(q^0 + \delta q)).
 
-    What the model cannot explain thus stays in :math:`B` as the transform left it. Before each fit,
-    the low wavenumbers of :math:`\delta q` are chosen to give it few and sharp edges.
+    What the model cannot explain thus stays in :math:`B` as the transform left it. The first three
+    rounds try both a smooth and a blocky :math:`\delta q`, and the one with less misfit goes on.
 
     Examples
     --------
