@@ -142,10 +142,15 @@ def positions(headers: Headers, live: Array, are_lengths: bool) -> tuple[Array, 
     sz, gz = depths(headers)
     sources, receivers = np.array([sx, sy, sz]), np.array([gx, gy, gz])
     flagged = np.isin(headers["counit"][live], (2, 3, 4)).any() and "sx" not in headers.places
-    if flagged and not are_lengths and not _give_offsets(headers, np.hypot(gx - sx, gy - sy), live):
-        return (
-            "its coordinates are longitudes and latitudes (bytes 89–90). Project them on a map first, or if "
-            "they are lengths after all give their unit (--units)"
+    if flagged and not are_lengths:
+        if not _give_offsets(headers, np.hypot(gx - sx, gy - sy), live):
+            return (
+                "its coordinates are longitudes and latitudes (bytes 89–90). Project them on a map first, or "
+                "if they are lengths after all give their unit (--units)"
+            )
+        warn(
+            "The headers flag the coordinates as degrees (bytes 89–90), but as lengths they match the "
+            "offsets, so they were taken as lengths. To confirm that, give their unit (--units)."
         )
     if not (abs(np.r_[sources, receivers][:, live]) < ABSURD).all():
         return "its headers hold coordinates that are NaN or absurdly large. Check their bytes (--header)"

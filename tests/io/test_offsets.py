@@ -54,7 +54,8 @@ def test_shots_stay_shots_over_flat_layers(tmp_path):
 
 def test_offsets_tell_lengths_from_angles(tmp_path):
     words = {"sx": 3000 + 25 * SHOT, "gx": 3000 + 25 * SHOT - OFFSET, "counit": 3}
-    assert arranged(tmp_path, {**words, "offset": -OFFSET}).sensors[0, 0] == 3000
+    with pytest.warns(DataWarning, match="flag the coordinates as degrees"):
+        assert arranged(tmp_path, {**words, "offset": -OFFSET}).sensors[0, 0] == 3000
     with pytest.raises(InputError, match="longitudes"):
         arranged(tmp_path, {**words, "offset": -3.1 * OFFSET})
     assert io.read(tmp_path / "in", feet=False).sources[0, 0] == 3000
