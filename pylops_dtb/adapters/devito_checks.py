@@ -30,10 +30,10 @@ def near_misfit(data: Array, reference: Array) -> float:
 
 def lacks_direct_wave(data: Array, reference: Array, period: float) -> bool:
     """Whether most shots are quiet next to the source until its direct wave has peaked."""
-    heard, known = _nearest(data, reference)
+    recorded, known = _nearest(data, reference)
     early = np.arange(data.shape[-1]) <= abs(known).argmax(axis=-1, keepdims=True) + period / 2
     peaks = np.array([np.nan_to_num(abs(shot)).max() for shot in data])
-    return bool(np.mean(np.nan_to_num(abs(heard) * early).max(axis=-1) < _QUIET * peaks) > 0.5)
+    return bool(np.mean(np.nan_to_num(abs(recorded) * early).max(axis=-1) < _QUIET * peaks) > 0.5)
 
 
 def _nearest(data: Array, reference: Array) -> tuple[Array, Array]:
@@ -47,9 +47,9 @@ def _nearest(data: Array, reference: Array) -> tuple[Array, Array]:
 
 def _misfits(traces: Array, reference: Array) -> Array:
     """The part of each trace that no multiple of its reference explains. It is 1 for a dead one."""
-    heard, known = np.nan_to_num(traces.astype(float)), reference.astype(float)
-    energy = np.vecdot(known, known) * np.vecdot(heard, heard)
-    return np.sqrt(abs(1 - np.vecdot(heard, known) ** 2 / np.where(energy > 0, energy, np.inf)))
+    recorded, known = np.nan_to_num(traces.astype(float)), reference.astype(float)
+    energy = np.vecdot(known, known) * np.vecdot(recorded, recorded)
+    return np.sqrt(abs(1 - np.vecdot(recorded, known) ** 2 / np.where(energy > 0, energy, np.inf)))
 
 
 def sharp_doubts(background: Model, survey: Survey, named: bool) -> tuple[str, ...]:

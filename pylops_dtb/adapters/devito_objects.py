@@ -14,11 +14,12 @@ from ..core.errors import warn
 from ..modelling.checks import fine_enough
 
 MS = 1e-3  # Devito counts time in ms, and so speed in km/s.
-_DENSITY = 1000.0
+_DENSITY = 1000.0  # kg/m³ in one of Devito's g/cm³.
+_SAME_NODE = 0.01  # Cells. It allows for an origin in float32.
+_WAVELET_END = 1e-7  # Of the source's peak. Later samples are lost in float32, and are cut off.
 _NOT_ACOUSTIC = {"vs", "lam", "mu", "epsilon", "delta", "qp", "qs"}
-_NOTABLE_LOSS = (
-    0.05  # Of the amplitude over the record: as much as the transform's own error on good records.
-)
+# Of the amplitude over the record: as much as the transform's own error on good records.
+_NOTABLE_LOSS = 0.05
 
 
 def from_devito(
@@ -174,7 +175,7 @@ def _check_edges(solver: Any) -> None:
         )
     before, after = np.array(model.padsizes).T
     shape, corner = before + model.shape + after, model.origin - before * np.array(model.spacing)
-    if tuple(shape) != tuple(grid.shape) or abs((corner - grid.origin) / model.spacing).max() > 0.01:
+    if tuple(shape) != tuple(grid.shape) or abs((corner - grid.origin) / model.spacing).max() > _SAME_NODE:
         raise InputError(
             f"The model's shape, origin and nbl stand for {shape.tolist()} nodes from {corner.tolist()} m, "
             f"but its grid has {np.array(grid.shape).tolist()} from {np.array(grid.origin).tolist()} m. Give "
@@ -248,7 +249,7 @@ def wavelet(solver: Any, src: Any) -> Array:
         )
     if not samples.any():
         raise InputError("The source is silent. Give the geometry a src_type, or give the source as src.")
-    return samples[: np.flatnonzero(abs(samples) > 1e-7 * abs(samples).max())[-1] + 1]
+    return samples[: np.flatnonzero(abs(samples) > _WAVELET_END * abs(samples).max())[-1] + 1]
 
 
 def _inner(model: Any, field: Any) -> Array:

@@ -14,6 +14,8 @@ from ..core.checks import Array, finite_array, real_array
 from ..modelling.stencil import floating_point_kept
 from .devito_objects import fields
 
+_DECIMATED = 1.5  # The new step over the old, past which the traces are low-passed against aliasing.
+
 
 def gathered(shots: Iterable[Any], geometry: Any) -> tuple[Array, float, Array]:
     """The records ``(ns, nr, nt)``, their step in ms, and their receivers ``(ns, nr, ndim)``."""
@@ -109,7 +111,7 @@ def resampled(traces: Array, step: float, new_step: float, count: int) -> Array:
     inside, alias_filter = times <= nt - 1 + 1e-6, butter(10, min(0.9 / ratio, 0.9), output="sos")
     for index in np.ndindex(traces.shape[:-2]):
         gather = traces[index]
-        if ratio > 1.5:
+        if ratio > _DECIMATED:
             gather = sosfiltfilt(alias_filter, gather, padlen=min(int(10 * ratio), nt - 1))
         out[index][..., inside] = make_interp_spline(np.arange(nt), gather, min(7, nt - 1), axis=-1)(
             times[inside]

@@ -11,7 +11,7 @@ from ..core import InputError, Model, Survey
 from ..core.checks import Array, one_of
 from ..core.errors import warn
 from ..core.survey import FEWEST_PLACES
-from ..core.wavelet import band
+from ..core.wavelet import middle_period
 from ..modelling.checks import check_experiment, fine_enough, grid_doubted_already
 from ..operators import DataToBorn
 from ..operators.data_to_born import KEEP
@@ -167,10 +167,7 @@ def _served(
     **layout: Any,
 ) -> Result:
     """The transform if the records allow one, and else the scattered records as they are."""
-    period, full = (
-        2 / sum(band(survey.known_wav(), 1.0, 0.5)),
-        np.array_equal(survey.sensors, survey.receivers),
-    )
+    period, full = middle_period(survey.known_wav()), np.array_equal(survey.sensors, survey.receivers)
     echoes = None
     if not full and (reason := in_wells(survey.sensors, survey.receivers)):
         qc.doubt("wells", f"{reason} The records come back untransformed.")

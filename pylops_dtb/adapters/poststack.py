@@ -143,10 +143,10 @@ def _loud_start(traces: Array, pulse: Array) -> str | None:
 def _precursors(traces: Array, pulse: Array) -> Array:
     """What the first echoes hold before the first sample. Cut off, they are steps that no medium returns."""
     centre, count = len(pulse) // 2, min(2 * len(pulse), traces.shape[-1])
-    before, heard = np.split(convolution_matrix(pulse, count)[: centre + count], [centre])
-    gram = heard @ heard.T
+    before, recorded = np.split(convolution_matrix(pulse, count)[: centre + count], [centre])
+    gram = recorded @ recorded.T
     gram += _PREWHITENING * np.linalg.norm(gram, 2) * np.eye(count)
-    return np.nan_to_num(traces[..., :count]) @ np.linalg.solve(gram, heard @ before.T)
+    return np.nan_to_num(traces[..., :count]) @ np.linalg.solve(gram, recorded @ before.T)
 
 
 def _derivative(pulse: Array) -> Array:

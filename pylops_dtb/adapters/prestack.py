@@ -10,7 +10,8 @@ from ..core import InputError, Model, Survey
 from ..core.checks import MIRROR, Array, finite_array, one_of, real_array, result_type
 from ..core.errors import warn
 from ..core.wavelet import band
-from ..pipeline.acquisition.gather import FEWEST_OFFSETS, spreads
+from ..pipeline.acquisition.gather import FEWEST_OFFSETS
+from ..pipeline.acquisition.gather_geometry import spreads
 from ..records.editing import dead_traces
 from ..records.interpolation.offsets import distinct, folded
 from ..records.marine.first_arrivals import find_sea_floor
@@ -134,7 +135,7 @@ def _response(
 
 
 def _by_angle(response: Array, step: float, velocities: Array, sines: Array) -> tuple[Array, Array]:
-    """The reflectivity ``(nt, angles)``, and the offset at which each sample of it is heard.
+    """The reflectivity ``(nt, angles)``, and the offset at which each sample of it is recorded.
 
     The `velocities` at each vertical time are over that at the top.
     """

@@ -75,7 +75,7 @@ def kirchhoff(
     one_of(engine, "engine", (None, "numba", "numpy"))
     angleaperture = positive_number(angleaperture, "angleaperture")
     sources, fired = _with_images(survey.sensors, survey.surface)
-    stations, heard = _with_images(survey.receivers.reshape(survey.ndim, -1), survey.surface)
+    stations, recorded = _with_images(survey.receivers.reshape(survey.ndim, -1), survey.surface)
     count, nodes = sources.shape[1] + stations.shape[1], background.velocity.size
     # Times, amplitudes, angles, and the gradients from which Kirchhoff finds the angles.
     job = f"Tracing rays from {count} sources and receivers to {nodes} nodes"
@@ -83,10 +83,10 @@ def kirchhoff(
     (trav_srcs, amp_srcs), (trav_recs, amp_recs) = _rays(background, sources), _rays(background, stations)
     # Each trace is the sum of up to four: from the source or its image, to the receiver or its image.
     ns, nr, nt = survey.shape
-    spreads = np.broadcast_to(np.arange(heard.shape[0]).reshape(-1, nr), (ns, nr))
+    spreads = np.broadcast_to(np.arange(recorded.shape[0]).reshape(-1, nr), (ns, nr))
     modulus = _at(background, background.impedance * background.velocity, survey.sensors)
     traces = sparse.vstack(
-        [sparse.kron(fired[[k]] / modulus[k], heard[spreads[k]]) for k in range(ns)], "csr"
+        [sparse.kron(fired[[k]] / modulus[k], recorded[spreads[k]]) for k in range(ns)], "csr"
     )
 
     # Kirchhoff drops spikes that fall before its clock, so the clock starts no later than the wavelet.

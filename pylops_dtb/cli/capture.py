@@ -114,7 +114,7 @@ class _Record:
 
 
 def _is_scan(traces: io.Traces, arguments: Namespace) -> bool:
-    """Whether each trace is heard where it was fired, or nothing says otherwise."""
+    """Whether each trace is recorded where it was fired, or nothing says otherwise."""
     if traces.sources is None or traces.receivers is None:
         return arguments.pitch is None
     offsets = np.linalg.norm(traces.receivers - traces.sources, axis=0)[traces.live]

@@ -11,6 +11,7 @@ from ..core.checks import Array
 from .clock import Spectrum, fade, interpolation_filter, solver_frequency, wavelet_span
 
 _EDGE = 4  # frequencies over which the band fades out
+_HIGHEST = 1.8  # Radians a time step. Leapfrog steps carry no wave of over 2.
 
 
 @dataclass(frozen=True)
@@ -66,7 +67,7 @@ class Band:
         spectrum = dt * Spectrum(len(wav), real * dt)(damped[:, None])[:, 0] * interpolation_filter(real, dt)
         strong = (abs(spectrum) >= accuracy.level * abs(spectrum).max()) & (real <= highest)
         size = np.flatnonzero(strong).max(initial=0) + _EDGE
-        size = min(size, np.count_nonzero(real < 1.8 / step))
+        size = min(size, np.count_nonzero(real < _HIGHEST / step))
         self.omega = real[:size] - 1j * damping
         edge = np.sin(np.pi / 2 * np.minimum(np.arange(size, 0, -1) / (_EDGE + 1), 1)) ** 2
         self.wavelet = spectrum[:size] * edge * np.exp(-1j * self.omega * (onset - origin))
@@ -97,8 +98,8 @@ class Band:
         """Spectra ``(traces, frequencies)`` as traces on the record's clock."""
         # The band may pass the record's Nyquist rate, and then folds back as it does in sampling.
         series = fft.ifft(spectra * self._weights(), self._size).real
-        heard = series[:, max(-self._first, 0) : self._nt - self._first] * self._undamp
-        return np.pad(heard, ((0, 0), (max(self._first, 0), 0)))
+        recorded = series[:, max(-self._first, 0) : self._nt - self._first] * self._undamp
+        return np.pad(recorded, ((0, 0), (max(self._first, 0), 0)))
 
     def records_transposed(self, traces: Array) -> Array:
         """The z for which Σ traces · records(spectra) = Re Σ z · spectra."""

@@ -18,6 +18,7 @@ _REFUSED, _DOUBTED, _ABSURD = 3.0, 4.0, 2500.0
 _ALIASED = 1.0  # With fewer, no solver carries even the middle of a Ricker wavelet's band.
 
 _quiet = ContextVar("quiet", default=False)
+_SLIP = 0.3  # Points a wavelength. No one chooses so few, but a slip of units gives them.
 
 
 @contextmanager
@@ -75,7 +76,8 @@ def check_buried(positions: Array, name: str, surface: str) -> None:
 def survey_records(values: Array, name: str, survey: Survey) -> Array:
     """Records, shaped or flat, in the survey's shape."""
     if values.shape not in (survey.shape, (np.prod(survey.shape),)):
-        hint = " Its axes look swapped: time goes last." * (sorted(values.shape) == sorted(survey.shape))
+        swapped = sorted(values.shape) == sorted(survey.shape)
+        hint = " Its axes look swapped: time goes last." if swapped else ""
         raise InputError(
             f"{name} has shape {values.shape}, but the survey's (ns, nr, nt) is {survey.shape}.{hint}"
         )
@@ -136,7 +138,7 @@ def _check_resolution(model: Model, survey: Survey) -> tuple[str, ...]:
         f"or a wavelet below {0.995 * highest * points / _DOUBTED:.3g} Hz."
     )
     if points < _REFUSED:
-        units = " Check the units too: m/s, not km/s, and m, not mm." * bool(points < 0.3)
+        units = " Check the units too: m/s, not km/s, and m, not mm." if points < _SLIP else ""
         raise InputError(f"The grid is too coarse: {facts}. {cure}{units}")
     if points > _ABSURD:
         raise InputError(

@@ -16,14 +16,15 @@ from ..core import Survey
 from ..core.checks import Array
 
 _LEAD = 24  # samples before the wavelet that its interpolation can reach
+_ONSET = 1e-8  # Of the source's peak. The steps before it reaches this are skipped.
 
 
 def wavelet_span(survey: Survey, level: float = 1e-9) -> tuple[Array, float]:
-    """The part of the wavelet that the record can hear, and the time of its first sample."""
+    """The part of the wavelet that reaches the record, and the time of its first sample."""
     times = (np.arange(len(survey.known_wav())) - survey.wavcenter) * survey.dt
-    heard = survey.known_wav()[times <= survey.times[-1] + 2 * _LEAD * survey.dt]
-    first, last = np.flatnonzero(abs(heard) > level * abs(heard).max())[[0, -1]]
-    return heard[first : last + 1], float(times[first])
+    wav = survey.known_wav()[times <= survey.times[-1] + 2 * _LEAD * survey.dt]
+    first, last = np.flatnonzero(abs(wav) > level * abs(wav).max())[[0, -1]]
+    return wav[first : last + 1], float(times[first])
 
 
 def fade(x: Array) -> Array:
@@ -69,13 +70,13 @@ class Clock:
         passed = interpolation_filter(omega, dt) * fade((omega / top - 0.75) / 0.25)
         spectrum = Spectrum(len(wav), omega * dt)(wav[:, None])[:, 0] * np.exp(-1j * omega * (onset - early))
         source = fft.irfft(spectrum * passed * dt / step, size)[:count]
-        silent = int(np.argmax(abs(source) > 1e-8 * abs(source).max()))
+        silent = int(np.argmax(abs(source) > _ONSET * abs(source).max()))
         self.start = early + silent * step
         self.pulse = step * np.cumsum(source[silent:])
 
         # The way back, to a clock twice as fine as the record's so that nothing is cut at its Nyquist rate.
-        self._nt, self._unheard = survey.nt, max(0, ceil((early - survey.t0) / dt))
-        first = survey.t0 + self._unheard * dt
+        self._nt, self._silent = survey.nt, max(0, ceil((early - survey.t0) / dt))
+        first = survey.t0 + self._silent * dt
         self._size = 2 * fft.next_fast_len(ceil(2 * count * step / dt), real=True)
         omega = 2 * np.pi * fft.rfftfreq(self._size, dt / 2)
         omega = omega[omega < top]
@@ -88,7 +89,7 @@ class Clock:
     def records(self, traces: Array) -> Array:
         """Traces ``(steps, nr)`` from the solver, as ``(nr, nt)`` on the record's clock."""
         fine = fft.irfft(self._spectrum(traces * self._window) * self._filter, self._size, axis=0)
-        return np.pad(fine[: 2 * (self._nt - self._unheard) : 2].T, ((0, 0), (self._unheard, 0)))
+        return np.pad(fine[: 2 * (self._nt - self._silent) : 2].T, ((0, 0), (self._silent, 0)))
 
 
 class Spectrum:

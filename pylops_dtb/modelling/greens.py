@@ -13,7 +13,7 @@ from ..core.jobs import checkpoint, least_over_ranks, map_jobs, worker_count
 from ..core.memory import available_memory, require_memory
 from .band import ACCURACY, Band
 from .mesh import slowest
-from .patches import Box, Pairs, Patch, audible_patches, box_shape, box_size, enclosing
+from .patches import Box, Pairs, Patch, box_shape, box_size, enclosing, reached_patches
 from .propagator import Propagator, Shot, stepping_bytes
 from .skeleton import Skeleton, decompose
 
@@ -24,7 +24,7 @@ class Greens:
     """Green's functions, patch by patch. Those that do not fit in `memory` bytes are made anew at each use.
 
     Half of the budget holds finished skeletons. The other half holds a batch of patches while every sensor
-    that they hear is fired once.
+    that they involve is fired once.
 
     Attributes
     ----------
@@ -42,7 +42,7 @@ class Greens:
         self._accuracy = ACCURACY[dtype.name]
         carried = 2 * np.pi * slowest(model, survey) / (2.5 * max(model.spacing))
         self.band, self.pairs = Band(survey, propagator.step, carried, self._accuracy), Pairs.of(survey)
-        patches = audible_patches(mesh, self.pairs, model.velocity.max() * self.band.duration)
+        patches = reached_patches(mesh, self.pairs, model.velocity.max() * self.band.duration)
         self._threads = -int(least_over_ranks(-worker_count(workers)))
         self._half = self._budget(memory, survey, patches) / 2
 
@@ -132,13 +132,13 @@ class Greens:
             del work  # before the next batch is fired
 
     def _fire_all(self, batch: list[Patch]) -> list[dict[int, Array]]:
-        """For each sensor, its spectra on those patches of the batch that hear it, by their number."""
+        """For each sensor, its spectra on those patches of the batch that it reaches, by their number."""
         fields: list[dict[int, Array]] = [{} for _ in self.pairs.positions.T]
-        heard: dict[int, dict[int, Box]] = {}
+        boxes_of: dict[int, dict[int, Box]] = {}
         for k, patch in enumerate(batch):
             for sensor in patch.sensors.tolist():
-                heard.setdefault(sensor, {})[k] = patch.box
-        shots = list(heard.items())
+                boxes_of.setdefault(sensor, {})[k] = patch.box
+        shots = list(boxes_of.items())
         results = map_jobs(
             lambda shot: self._fire(*shot), shots, workers=self._workers, label="Green's functions"
         )

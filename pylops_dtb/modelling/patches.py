@@ -43,7 +43,7 @@ class Pairs:
 
 @dataclass(frozen=True)
 class Patch:
-    """A box of nodes, and the pairs that can hear it before the record ends.
+    """A box of nodes, and the pairs whose echoes from it arrive before the record ends.
 
     `sensors` numbers the positions that those pairs use. `sources` and `receivers` index `sensors`, and
     `cells` places each pair in the flattened matrix of `sources` by `receivers`.
@@ -57,7 +57,7 @@ class Patch:
     cells: Array
 
 
-def audible_patches(mesh: Mesh, pairs: Pairs, reach: float) -> list[Patch]:
+def reached_patches(mesh: Mesh, pairs: Pairs, reach: float) -> list[Patch]:
     """The patches through which some pair has a path of at most `reach` metres."""
     edge, patches = _EDGE[len(mesh.axes)], []
     cuts = [np.linspace(0, n, ceil(n / edge) + 1).astype(int).tolist() for n in mesh.shape]
@@ -67,15 +67,15 @@ def audible_patches(mesh: Mesh, pairs: Pairs, reach: float) -> list[Patch]:
         distance = np.linalg.norm(
             steps * np.maximum(np.maximum(low - index, index - high) - RADIUS, 0), axis=0
         )
-        heard = np.flatnonzero(distance[pairs.sources] + distance[pairs.receivers] <= reach)
-        if len(heard):
-            sources, row = np.unique(pairs.sources[heard], return_inverse=True)
-            receivers, column = np.unique(pairs.receivers[heard], return_inverse=True)
+        reaching = np.flatnonzero(distance[pairs.sources] + distance[pairs.receivers] <= reach)
+        if len(reaching):
+            sources, row = np.unique(pairs.sources[reaching], return_inverse=True)
+            receivers, column = np.unique(pairs.receivers[reaching], return_inverse=True)
             sensors = np.union1d(sources, receivers)
             box = tuple(slice(*ends) for ends in corners)
             places = np.searchsorted(sensors, sources), np.searchsorted(sensors, receivers)
             cells = row * len(receivers) + column
-            patches.append(Patch(box, heard.astype(np.int32), sensors, *places, cells.astype(np.int32)))
+            patches.append(Patch(box, reaching.astype(np.int32), sensors, *places, cells.astype(np.int32)))
     return patches
 
 

@@ -98,7 +98,7 @@ class Propagator:
 class Shot:
     """The waves of one source, from rest.
 
-    Only the nodes that the waves have reached, and that can still be heard, are stepped.
+    Only the nodes that the waves have reached, and from which they can still reach a receiver, are stepped.
 
     Parameters
     ----------
@@ -136,10 +136,10 @@ class Shot:
         # A numerical front has a precursor, whose width grows as the cube root of the time.
         self._fringe = dtype.itemsize / 4 * (6 + 1.5 * len(pulse) ** (1 / 3))
         self._source = mesh.index(source)[:, 0].tolist()
-        heard = mesh.index(receivers)
+        recording = mesh.index(receivers)
         if watched is not None:
-            heard = np.hstack([heard, [(nodes.start, nodes.stop) for nodes in watched]])
-        self._heard = [(float(x.min()), float(x.max())) for x in heard]
+            recording = np.hstack([recording, [(nodes.start, nodes.stop) for nodes in watched]])
+        self._recording = [(float(x.min()), float(x.max())) for x in recording]
         self._inside = tuple(slice(HALO, HALO + n) for n in mesh.shape)
 
         # Weighting the source by σc, node by node, makes it the exact transpose of a receiver.
@@ -185,11 +185,11 @@ class Shot:
         # Plain floats: this runs between all calls of the loop, while the other shots wait for the GIL.
         bounds = []
         for x, (near, far), speed, size in zip(
-            self._source, self._heard, self._speed, self._shape, strict=True
+            self._source, self._recording, self._speed, self._shape, strict=True
         ):
-            reached, audible = speed * stop + self._fringe, speed * (self._steps - first) + self._fringe
+            reached, in_time = speed * stop + self._fringe, speed * (self._steps - first) + self._fringe
             bounds.append(
-                (int(max(x - reached, near - audible, 0)), int(min(x + reached, far + audible, size - 1)) + 1)
+                (int(max(x - reached, near - in_time, 0)), int(min(x + reached, far + in_time, size - 1)) + 1)
             )
         top, bottom = bounds.pop()
         return [*bounds, (top - top % HALO, bottom + -bottom % HALO)]

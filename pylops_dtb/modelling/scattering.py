@@ -74,8 +74,8 @@ class Scattering:
             return patch.pairs, np.concatenate(matrices).reshape(len(self._squares), -1).T[patch.cells]
 
         total = np.zeros_like(greens.direct)
-        for heard, echo in greens.map(scatter):
-            total[heard] += echo
+        for reaching, echo in greens.map(scatter):
+            total[reaching] += echo
         u, log_k = self._mesh_at_sensors @ u.ravel(), self._at_sensors @ log_k.ravel()
         change = (u[pairs.sources] + u[pairs.receivers]) / 2 - log_k[pairs.sources]
         spectra = size * self._modulus * greens.gain * total + change[:, None] * greens.direct

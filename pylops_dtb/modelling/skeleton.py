@@ -71,7 +71,7 @@ def decompose(parts: Array, tolerances: Array, guess: int) -> tuple[Array, Array
 
 def _choose(sketch: Array, tolerance: float) -> tuple[Array, Array]:
     """Some rows of `sketch`, and the weights that make all its rows from them."""
-    # Far sensors are faint but are heard late, where nothing louder hides their error: level them.
+    # Far sensors are faint but arrive late, where nothing louder hides their error: level them.
     sizes = np.linalg.norm(sketch, axis=1)
     if sizes.max() < 1e-15:
         return np.zeros(0, int), np.zeros((len(sketch), 0))

@@ -5,6 +5,7 @@ from math import ceil
 from typing import Any
 
 from ..core.checks import SURFACES, Array, finite_number, one_of, positive_number
+from ..core.errors import InputError
 from ..core.wavelet import checked_wavelet
 
 DIRECT = ("present", "muted", "subtracted")
@@ -45,3 +46,12 @@ class Setup:
     def from_wavelet_start(self) -> "Setup":
         """The same with the `lead` at which a reference starts with its wavelet, or with the data."""
         return replace(self, lead=max(ceil(-self.delay - 1e-6), 0))
+
+
+def check_submerged(surface: str, sources: float, receivers: float) -> None:
+    """Refuse a line whose usual depth of `sources` or of `receivers` is that of a free surface."""
+    if surface == "free" and 0 in (sources, receivers):
+        raise InputError(
+            "The sources or the receivers lie on the free surface, where the pressure is zero. Give their "
+            'true depths, or use surface="rigid".'
+        )

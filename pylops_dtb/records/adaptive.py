@@ -20,7 +20,9 @@ _STIFFNESS = 0.005  # A prediction with this share of the remaining power goes h
 _TRUST = 0.0007
 _CLEAR = 3.0  # Windows whose prediction has this many times the remaining power all count alike.
 _QUIET = 0.3  # Of a window's remaining power. Samples with less all count alike.
-_ROUNDS = 3
+_ROUNDS = 3  # Of reweighting.
+# A quantile of the prediction's envelope. Above it lie the peaks of the strongest multiples.
+_STRONGEST = 0.97
 
 
 def matched(traces: Array, predicted: Array, period: float, stiffness: float = _STIFFNESS) -> Array:
@@ -60,7 +62,7 @@ def share_left(traces: Array, predicted: Array, taken: Array) -> float:
     """The typical amplitude that remains of `traces` once `taken` is gone, where `predicted` is strongest."""
     before, strength, after = (abs(analytic(x)) for x in (traces, predicted, traces - taken))
     strength *= np.arange(traces.shape[-1])
-    strongest = (strength >= np.quantile(strength, 0.97)) & (before > 0)
+    strongest = (strength >= np.quantile(strength, _STRONGEST)) & (before > 0)
     return float(np.median(after[strongest] / before[strongest])) if strongest.any() else 1.0
 
 

@@ -15,7 +15,7 @@ from .threads import blas_for, side_by_side
 from .trace import lattice_of
 from .transfer import KEPT_BYTES
 
-BATCH_BYTES = 2**22
+BATCH_BYTES = 2**22  # Handled at once: enough to hide Python, and about a processor's cache.
 
 
 @dataclass(frozen=True)

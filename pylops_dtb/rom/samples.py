@@ -15,7 +15,7 @@ def checked_samples(values: ArrayLike, name: str) -> Array:
     """Even samples as symmetric float64 matrices."""
     samples = finite_array(values, name)
     if samples.ndim != 3 or samples.shape[1] != samples.shape[2] or len(samples) < 2:
-        hint = " Give a single trace as (2n, 1, 1)." * (samples.ndim == 1)
+        hint = " Give a single trace as (2n, 1, 1)." if samples.ndim == 1 else ""
         raise InputError(f"{name} must be shaped (2n, m, m), time first, not {samples.shape}.{hint}")
     return symmetric(samples.astype(float, copy=False))
 

@@ -20,8 +20,9 @@ from .threads import side_by_side
 
 # A run ends once its transfer matrix is this large, because its rounding errors grow in step with it.
 _MOST_GROWTH = 8.0
-_CACHE_BYTES = 2**22
-_BATCH_BYTES = 2**24
+_CACHE_BYTES = 2**22  # Of one pass over the waves: about a processor's cache.
+_BATCH_BYTES = 2**24  # Of the records that go through the recursion together. It bounds their memory.
+_SPENT = 0.6  # Of the samples held. Once fewer remain, the rest are cut off.
 
 
 class NotPassiveError(InputError):
@@ -228,5 +229,5 @@ class _Spectrum:
         side_by_side(m, *(partial(multiply, band) for band in bands))
         # The samples past `remaining` mean nothing, but they cost time and may grow until their rounding
         # shows.
-        if remaining < 0.6 * self.size or (self._energy() > 4 * self._held).any():
+        if remaining < _SPENT * self.size or (self._energy() > 4 * self._held).any():
             self._hold(self.head(remaining))

@@ -6,7 +6,7 @@ from scipy import fft
 from ..core.checks import Array
 from .matrices import runs
 
-_CHUNK_BYTES = 2**22
+_CHUNK_BYTES = 2**22  # Of the rows that are multiplied at once: about a processor's cache.
 
 
 def convolve(a: Array, b: Array, start: int, stop: int) -> Array:

@@ -25,7 +25,7 @@ class TraceLattice:
         u, v = samples[:-1, 0, 0], samples[1:, 0, 0]
         for k, angle in enumerate(kappa[:, 0, 0]):
             pressure, flow = (u + v) * np.exp(-angle), (u - v) * np.exp(angle)
-            # By reciprocity a layer is heard through the product of the pressure and the flow in it.
+            # By reciprocity a layer scatters by the product of the pressure and the flow in it.
             self._rows[k, k:] = fft.irfft(fft.rfft([pressure, flow], size).prod(axis=0), size)[: count - k]
             u, v = (pressure + flow)[:-1] / 2, (pressure - flow)[1:] / 2
 

@@ -22,8 +22,8 @@ from .threads import side_by_side
 
 # What a tree may keep between calls. The levels that do not fit are built again when they are needed.
 KEPT_BYTES = 2**28
-_CACHE_BYTES = 2**21
-_BAND_BYTES = 2**22
+_CACHE_BYTES = 2**21  # A part of the tree that is as small stays in a processor's cache.
+_BAND_BYTES = 2**22  # Of the frequencies that are handled at once.
 
 _HALF_ANGLES = np.array([1, 3]) * np.pi / 8
 _ROTATIONS = np.moveaxis(

@@ -21,7 +21,7 @@ from .base import Acquisition, LinearMap
 from .full_matrix import FullMatrix, SeparatedRecord
 
 _PAIRED = 0.9  # The least correlation of traces with their reciprocals. A wrong pairing gives 0 or −1.
-_SILENT = 1e-3  # Of the energy. Components that hear each other less than this tell nothing of their pairing.
+_SILENT = 1e-3  # Of the energy. Components that are coupled less than this tell nothing of their pairing.
 _PAIRING = (
     "Each receiver must measure what its source does work against: a force pairs with the displacement or "
     "the velocity along it, and an explosion with the pressure."
@@ -119,7 +119,7 @@ def _check_layout(shape: tuple[int, ...], setup: Setup, subarray: int | None) ->
 def _check_reciprocity(reference: Array) -> None:
     """Refuse sources and receivers that do not pair up, with the cure if they are only mislabelled."""
     m, k = reference.shape[:2]
-    # At zero offset each component hears mostly itself, which would pass for reciprocity.
+    # At zero offset each component records mostly itself, which would pass for reciprocity.
     apart = reference * (~np.eye(m, dtype=bool) | (m == 1))[:, None, :, None, None]
     inner = np.einsum("sarbt,rcsdt->abcd", apart, apart, optimize=True)
     energy = np.einsum("sarbt,sarbt->ab", apart, apart)
@@ -129,10 +129,10 @@ def _check_reciprocity(reference: Array) -> None:
 
     def paired(order: Array, signs: Array) -> bool:
         sizes = energy[i, order[j]]
-        heard = sizes + sizes.T > _SILENT * energy.max()
+        coupled = sizes + sizes.T > _SILENT * energy.max()
         alike = signs[i] * signs[j] * inner[i, order[j], j, order[i]] >= _PAIRED * np.sqrt(sizes * sizes.T)
         pulses = signs[:, None] * own[np.arange(k), order]
-        return bool((alike & (sizes > 0))[heard].all() and (pulses @ pulses[0] > 0).all())
+        return bool((alike & (sizes > 0))[coupled].all() and (pulses @ pulses[0] > 0).all())
 
     if paired(np.arange(k), np.ones(k)):
         return

@@ -9,7 +9,6 @@ from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
-from scipy.stats import theilslopes
 
 from ...core.checks import MIRROR, Array
 from ...core.errors import InputError
@@ -29,7 +28,6 @@ from ...records.marine.first_arrivals import (
 from ...records.marine.ghosted_direct import ghosted_direct
 from ...records.marine.water import direct_wave
 from ...records.marine.working_clock import TAIL, WorkingClock, shifted
-from ...records.neighbours import arrival_times
 from ...records.outliers import offset_traces, without_offsets
 from ...records.plane_waves import decomposed
 from ...records.reference import convolved
@@ -46,6 +44,7 @@ from ..solver.matrix import Matrix, Solution
 from ..solver.plane_waves import PlaneWaveMatrix
 from ..tiling.tiles import Blocks, Tile
 from .base import TiledAcquisition
+from .gather_geometry import direct_velocity, spreads
 
 FEWEST_OFFSETS = 12  # Fewer fill no near offsets and stack into no plane waves.
 _FITTED = 16  # Traces on which the signature is judged, over as many wavelengths or twice the water's depth.
@@ -55,6 +54,8 @@ _EXACT, _ROUGH = 0.1, 0.3  # Misfits up to which a modelled direct wave is subtr
 _HELD = 0.3  # The stiffness for internal multiples. They are weak, and would be blown up to fit a primary.
 _POOR = 0.4  # What is left of the strongest multiples. Measured gathers left 0.24, and 2° of dip 0.5 or more.
 _WIDEST_GAP = 1.5  # The first offset over twice the water's depth: 56°. At 55°, under 7 dB went near it.
+_FARTHEST = 1.5  # Times the direct wave's way within the record. Channels further out hold no multiple.
+_SHORTEST = 6  # Periods that the record must last past the first multiple's onset, to tell the signature.
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -95,7 +96,7 @@ class Gathers(TiledAcquisition[Scattered]):
         self._setup, self._reference = setup, reference
         self._offsets, self._depths = spreads(setup.sensors, setup.receivers, setup.surface)
         self.shape, self.tiling = (*self._offsets.shape, nt), Blocks(*self._offsets.shape)
-        self._velocity = velocity or _velocity_of(reference, self._offsets, setup.dt)
+        self._velocity = velocity or direct_velocity(reference, self._offsets, setup.dt)
         self._sample = self._velocity * setup.dt  # The metres that sound goes in one sample of the record.
         self._mirror, self._point = MIRROR[setup.surface], setup.spreading == "point"
         # The traces are shifted by `lead` to start at the shot. The wavelet starts at the record's `start`.
@@ -126,9 +127,8 @@ class Gathers(TiledAcquisition[Scattered]):
         if dead.any():
             qc.note(f"Channels {runs(dead)} are dead or missing, and stay zero.")
         whole = Scattered(shot, self._filtered(record), np.zeros(record.shape), settings)
-        # Channels that the direct wave is far from reaching within the record hold no multiple.
         offsets, nt = abs(self._offsets[shot]) / self._sample, self.shape[-1] + self._lead
-        channels = np.flatnonzero(~dead & (offsets < 1.5 * nt))
+        channels = np.flatnonzero(~dead & (offsets < _FARTHEST * nt))
         channels = channels[np.argsort(offsets[channels], kind="stable")]
         offsets, traces = offsets[channels], shifted(whole.record[channels], self._lead)
         if (count := len(distinct(offsets))) < FEWEST_OFFSETS:
@@ -209,8 +209,8 @@ class Gathers(TiledAcquisition[Scattered]):
         fitted = offsets[np.unique(np.linspace(0, last, _FITTED).round().astype(int))]
         weights = times / nt * (times > floor.onset(fitted, 2)) * ramp((nt - times) / period - 3)
         declared = guess is not None and scattered.settings.gain is not None
-        heard = self._mirror and np.count_nonzero(weights[0]) > 6 * period
-        if not heard and (guess is None or (echoes.gain is None and self._setup.direct == "present")):
+        has_multiples = self._mirror and np.count_nonzero(weights[0]) > _SHORTEST * period
+        if not has_multiples and (guess is None or (echoes.gain is None and self._setup.direct == "present")):
             cause = "Under an absorbing top there are no surface multiples"
             if self._mirror:
                 first = seconds(dt * (floor.onset(fitted, 2)[0, 0] + 4 * period))
@@ -233,7 +233,7 @@ class Gathers(TiledAcquisition[Scattered]):
             dt=dt,
             period=period,
             settings=scattered.settings,
-            signature=None if heard and not declared else guess,
+            signature=None if has_multiples and not declared else guess,
             lags=np.arange(-int(TAIL * period), int(advance)),
             guess=guess,
             norm=_NORM,
@@ -318,37 +318,3 @@ def _at_channels(matrix: PlaneWaveMatrix, solution: Solution, echoes: Echoes, qc
             "record is noisy, or a gain has been applied.",
         )
     return until * np.array([surface + internal, traces(solution.born - solution.once, 1) - surface])
-
-
-def spreads(sensors: Array | None, listeners: Array | None, surface: str) -> tuple[Array, Array]:
-    """The signed offsets ``(ns, nr)``, and the depths of source and receiver ``(2, ns, nr)``, in m."""
-    if sensors is None or listeners is None or len(sensors) < 2:
-        raise InputError("A gather needs its offsets, so give sensors and receivers positions in 2-D or 3-D.")
-    receivers = listeners.reshape(len(sensors), -1, listeners.shape[-1])
-    sources, receivers = np.broadcast_arrays(sensors[..., None], receivers)
-    steps, depths = (receivers - sources)[:-1], np.array([sources[-1], receivers[-1]])
-    if surface == "free" and not np.median(depths, axis=(1, 2)).all():
-        raise InputError(
-            "The sources or the receivers lie on the free surface, where the pressure is zero. Give their "
-            'true depths, or use surface="rigid".'
-        )
-    distances = np.linalg.norm(steps, axis=0)
-    farthest = np.take_along_axis(steps, distances.argmax(axis=1)[None, :, None], axis=2)
-    return np.where((steps * farthest).sum(axis=0) < 0, -distances, distances), depths
-
-
-def _velocity_of(reference: Array | None, offsets: Array, dt: float) -> float:
-    """The velocity at which the direct wave runs along the first gather of a `reference`."""
-    assert reference is not None
-    traces, distances = np.nan_to_num(np.asarray(reference[0], float)), abs(offsets[0])
-    times, peaks = dt * arrival_times(traces), abs(traces).max(axis=-1)
-    heard = (peaks > 1e-4 * np.median(peaks)) & (times < 0.9 * dt * traces.shape[-1])
-    if (
-        len(np.unique(distances[heard])) < 3
-        or not (slowness := theilslopes(times[heard], distances[heard])[0]) > 0
-    ):
-        raise InputError(
-            "The reference shows no direct wave that runs along the spread, so the water's velocity is "
-            "unknown. Use DataToBorn.from_model."
-        )
-    return float(1 / slowness)

@@ -44,7 +44,7 @@ def acquisition_for(reference: Array, setup: Setup, subarray: int | None = None)
     """The acquisition for a reference ``(ns, nr, nt)`` that the user brings."""
     ns, nr, nt = reference.shape
     if ns != nr and setup.sensors is None:
-        hint = " Its axes look swapped: time goes last." * (nr == nt)
+        hint = " Its axes look swapped: time goes last." if nr == nt else ""
         raise InputError(
             f"The reference has {ns} sources and {nr} receivers. Unless every sensor fires and records, give "
             f"their positions as sensors and receivers.{hint}"
@@ -174,7 +174,7 @@ def _needs_filling(setup: Setup, ns: int) -> bool:
 
 
 def _is_full(setup: Setup) -> bool:
-    """Whether every source is heard at all the sources, in their order."""
+    """Whether every source is recorded at all the sources, in their order."""
     sensors, receivers = setup.sensors, setup.receivers
     if sensors is None or receivers is None:
         return True

@@ -9,7 +9,6 @@ from scipy.signal import hilbert
 from ...core.checks import Array
 from ...records.signature.inverse import InverseSignature, smooth_power
 from ...records.ultrasound.ringdown import STRONG
-from ..qc.report import QC
 from ..solver.echoes import Drift, EchoMatrix, EchoSignature
 from .multiples import signature_from_multiples
 
@@ -82,7 +81,7 @@ def drop_of(matrix: EchoMatrix, once: Array, where: Array | None = None) -> Drop
     )
 
 
-def signature_of_echoes(matrix: EchoMatrix, qc: QC) -> EchoSignature:
+def signature_of_echoes(matrix: EchoMatrix) -> EchoSignature:
     """The shortest filter that serves, and its drift if that is needed. It is zero on too short a record."""
     matrix = matrix.some(np.s_[:: -(-len(matrix.records) // PILOTS)])
     if needed_length(matrix) > matrix.records.shape[-1] or not matrix.records.any():
@@ -91,7 +90,7 @@ def signature_of_echoes(matrix: EchoMatrix, qc: QC) -> EchoSignature:
     first, fits = _first_strong(early), []
     for spreading in matrix.spreadings:
         gain = early.gain(EchoSignature(spreading=spreading))
-        found = _shortest_filter(replace(early, records=gain * early.records, undone=gain), first, qc)
+        found = _shortest_filter(replace(early, records=gain * early.records, undone=gain), first)
         fits.append(EchoSignature(found.taps, found.lags, spreading=spreading))
     best = min(fits, key=lambda fit: early.loudness(early.without_surface(fit)).sum())
     gain = matrix.gain(best)
@@ -117,7 +116,7 @@ def _due(predicted: Array) -> Array:
     return predicted >= _DUE * predicted.max(axis=-1, keepdims=True)
 
 
-def _shortest_filter(matrix: EchoMatrix, first: int, qc: QC) -> InverseSignature:
+def _shortest_filter(matrix: EchoMatrix, first: int) -> InverseSignature:
     """As long as the matrix asks, and on single traces doubled while that pays where the multiple is due."""
     few = replace(matrix, records=matrix.records[:, :_FEW, :_FEW])
     count, lone = few.records.shape[-1], matrix.records.shape[1] == 1
@@ -127,7 +126,7 @@ def _shortest_filter(matrix: EchoMatrix, first: int, qc: QC) -> InverseSignature
     advance, longest = _advance(few, first / 2), first // 3 + 1
 
     def fitted(half: int) -> InverseSignature:
-        return signature_from_multiples(replace(matrix, lags=advance + np.arange(-half, half + 1)), qc)
+        return signature_from_multiples(replace(matrix, lags=advance + np.arange(-half, half + 1)))
 
     half = min(max(round(pulse * matrix.reach), 1), longest)
     once = matrix.without_surface(found := fitted(half))

@@ -19,7 +19,7 @@ from ..solver.matrix import Matrix
 
 _QUIET = 0.05  # Of the record's RMS. Below this, the misfit is that of least squares.
 _DAMPING = 3e-6  # Of the normal matrix's diagonal. It keeps the filter small outside the band.
-_ROUNDS = 8
+_ROUNDS = 8  # The most Gauss-Newton steps.
 _SETTLED = 2e-3  # The share of the misfit below which a round's gain ends the fit.
 _AHEAD = 2.5  # Periods by which the filter may reach past its main tap. Further on it would find primaries.
 _SHORT = 1.0  # Periods either side of the main tap, in the first filter.
@@ -42,7 +42,7 @@ class _Fit:
     misfit: float
 
 
-def signature_from_multiples(matrix: Matrix, qc: QC) -> InverseSignature:
+def signature_from_multiples(matrix: Matrix) -> InverseSignature:
     """The filter a with free taps at the matrix's lags."""
     return _Misfit(matrix).fitted(matrix.lags).signature
 
@@ -150,10 +150,8 @@ class _Misfit:
         return square.reshape(-1, square.shape[-1]).astype(float)
 
     def _norm(self, left: Array) -> float:
-        return (
-            float(np.sum((1 + abs(analytic(left)) ** 2 / self._floor) ** (self._matrix.norm / 2) - 1))
-            + 1e-300
-        )
+        power = 1 + abs(analytic(left)) ** 2 / self._floor
+        return float(np.sum(power ** (self._matrix.norm / 2) - 1)) + 1e-300
 
     def _robust(self, left: Array) -> Array:
         """The weights with which least squares has the slope of the misfit."""

@@ -17,7 +17,7 @@ def calibrate(matrix: Matrix, qc: QC) -> Matrix:
     if matrix.signature is not None:
         return matrix
     if isinstance(matrix, EchoMatrix):
-        return replace(matrix, signature=signature_of_echoes(matrix, qc))
+        return replace(matrix, signature=signature_of_echoes(matrix))
     if not isinstance(matrix, StationMatrix):
         return replace(matrix, signature=checked_signature(matrix, qc))
     gain = gain_from_multiples(matrix, qc)

@@ -16,7 +16,7 @@ from ...records.neighbours import arrival_times
 from ...records.reference import Reference
 from ..acquisition.marine.geometry import Spread, check_plane, find_spread
 from ..acquisition.stations import Stations
-from ..setup import Setup
+from ..setup import Setup, check_submerged
 from .line import ModelledReference
 from .modelled import modelled_reference
 
@@ -152,11 +152,7 @@ def _pairs(setup: Setup) -> tuple[Array, Array]:
     assert setup.sensors is not None and setup.receivers is not None
     receivers = setup.receivers.reshape(2, -1, setup.receivers.shape[-1])
     sources, receivers = np.broadcast_arrays(setup.sensors[..., None], receivers)
-    if setup.surface == "free" and min(np.median(sources[1]), np.median(receivers[1])) == 0:
-        raise InputError(
-            "The sources or the receivers lie on the free surface, where the pressure is zero. Give their "
-            'true depths, or use surface="rigid".'
-        )
+    check_submerged(setup.surface, np.median(sources[1]), np.median(receivers[1]))
     return sources, receivers
 
 

@@ -18,6 +18,7 @@ from .midpoints import by_midpoint
 from .plane_waves import PlaneWaveMatrix
 from .slownesses import peel_slownesses
 
+# Loadings, in the order in which they are tried: none, and then by half decades.
 _LADDER = (0.0, 0.1, 0.3, 1.0, 3.0, 10.0)
 _MOST_GAIN = 2.0  # Born data with more than this times the response's energy are mostly magnified errors.
 

@@ -19,6 +19,10 @@ _WILD = 4.0  # A channel that is this many times louder than its neighbours pred
 _PERIODS = 6  # Half a window in time.
 _NOISE = 3e-3  # Of a window's power: what the mirror sources need not explain.
 _DIP = 0.7  # The share of the water layer's dip that is taken out. Most of the high frequencies lie near it.
+_REPEATED = 0.3  # Of the usual step. Nearer offsets are one, as on the two sides of a split spread.
+_GAP = 1.5  # Spacings: half-way between neighbours and one missing channel.
+_SILENT = 1e-3  # Of the gather's peak. A weaker window is left empty.
+_AT_SOURCE = 0.1  # Spacings. A trace so near zero offset is its own mirror image.
 
 
 def distinct(offsets: Array) -> Array:
@@ -26,7 +30,7 @@ def distinct(offsets: Array) -> Array:
     if len(offsets) < 2:
         return np.arange(len(offsets))
     steps = np.diff(offsets)
-    return np.flatnonzero(np.r_[True, steps > 0.3 * np.quantile(steps, 0.75)])
+    return np.flatnonzero(np.r_[True, steps > _REPEATED * np.quantile(steps, 0.75)])
 
 
 def folded(offsets: Array, traces: Array) -> tuple[Array, Array]:
@@ -38,9 +42,8 @@ def folded(offsets: Array, traces: Array) -> tuple[Array, Array]:
     order = tame[np.argsort(offsets[tame], kind="stable")]
     starts = distinct(offsets[order])
     counts = np.diff(np.r_[starts, len(order)])
-    return np.add.reduceat(offsets[order], starts) / counts, np.add.reduceat(traces[order], starts) / counts[
-        :, None
-    ]
+    places, sums = (np.add.reduceat(x[order], starts) for x in (offsets, traces))
+    return places / counts, sums / counts[:, None]
 
 
 def completed(traces: Array, offsets: Array, floor: float, period: float, point: bool) -> tuple[Array, Array]:
@@ -54,7 +57,7 @@ def completed(traces: Array, offsets: Array, floor: float, period: float, point:
     groups = [np.arange(offsets[0] - spacing, -0.01 * spacing, -spacing)[::-1]]
     reach = max(np.searchsorted(offsets, offsets[0] + max(1.5 * offsets[0], 6 * period)), _FEWEST)
     guides = [np.unique(np.linspace(0, min(reach, len(offsets)) - 1, _MOST).round().astype(int))]
-    gaps = np.flatnonzero(steps > 1.5 * spacing)
+    gaps = np.flatnonzero(steps > _GAP * spacing)
     while len(gaps):
         some, gaps = np.split(gaps, [np.searchsorted(gaps, gaps[0] + _FEWEST // 2)])
         first = np.clip((some[0] + some[-1] - _FEWEST) // 2 + 1, 0, max(len(offsets) - _FEWEST, 0))
@@ -92,9 +95,9 @@ def _kriged(traces: Array, offsets: Array, wanted: Array, floor: float, period: 
     window = ramp(1 - abs(frame - size / 2) / hop).astype(np.float32)
     for start in range(0, lead + nt, hop):
         samples = start + shifts[:, None] + frame
-        piece = window * np.take_along_axis(padded, samples[:count], axis=1)
-        if abs(piece).max() > 1e-3:
-            strengths = _sparse_fit(known, rfft(piece).T[..., None])
+        windowed = window * np.take_along_axis(padded, samples[:count], axis=1)
+        if abs(windowed).max() > _SILENT:
+            strengths = _sparse_fit(known, rfft(windowed).T[..., None])
             rows = np.arange(len(wanted))[:, None]
             filled[rows, samples[count:]] += irfft((unknown @ strengths)[..., 0].T, size)
     return scale * filled[:, lead : lead + nt]
@@ -132,7 +135,7 @@ def at_offsets(traces: Array, offsets: Array, wanted: Array) -> Array:
     nt, spacing = traces.shape[-1], float(np.median(np.diff(offsets)))
     starts = np.arange(-int(0.4 * min(offsets[-1], nt)), nt)  # The curves from before zero hold head waves.
     flat = sampled(traces.astype(np.float32), _curves(starts, offsets))
-    mirrored = np.flatnonzero(offsets[:6] > 0.1 * spacing)
+    mirrored = np.flatnonzero(offsets[:6] > _AT_SOURCE * spacing)
     known = np.r_[-offsets[mirrored], offsets] / spacing
     weights = np.linalg.solve(
         _likeness(known, known) + 1e-4 * np.eye(len(known)), _likeness(known, wanted / spacing)

@@ -20,6 +20,8 @@ _OVER_NOISE = 4.0  # Times the quietest tenth of the envelope, which noise alone
 _FASTER = 0.97  # The water may be this much less slow than stated. Far out, that moves the floor's echo most.
 _DROWNS = 10.0  # Times the echoes. An air gun's later bubbles have a few hundredths of its peak.
 _LATEST = 8.0  # Periods after time zero within which a source fires.
+_QUIETEST = 0.1  # The quantile of the envelope that stands for the noise.
+_ALIKE = 0.5  # A correlation. Neighbours agree above it, and are opposite below its negative.
 
 
 @dataclass(frozen=True)
@@ -66,7 +68,7 @@ def _first_break(envelope: Array, period: float) -> float | None:
     """A little before the `envelope`, corrected for spreading, first rises well above its noise."""
     if len(envelope) < 4 * period:
         return None
-    times, clear = np.arange(len(envelope)), envelope > _OVER_NOISE * np.quantile(envelope, 0.1)
+    times, clear = np.arange(len(envelope)), envelope > _OVER_NOISE * np.quantile(envelope, _QUIETEST)
     gained = times * envelope * clear
     if not gained.any():
         return None
@@ -96,10 +98,10 @@ def fitted_gain(
     early = np.arange(traces.shape[-1]) < floor.onset(offsets[:NEAREST])
     ours, theirs = (band.passed(x[:NEAREST] * early) for x in (model, traces))
     powers, recorded = (ours**2).sum(axis=1), (theirs**2).sum(axis=1)
-    if not (heard := (powers > 0) & (recorded > 0)).any():
+    if not (live := (powers > 0) & (recorded > 0)).any():
         return 1.0, np.inf
-    gain = float(np.median((ours * theirs).sum(axis=1)[heard] / powers[heard]))
-    return gain, float(np.median(((theirs - gain * ours) ** 2).sum(axis=1)[heard] / recorded[heard]) ** 0.5)
+    gain = float(np.median((ours * theirs).sum(axis=1)[live] / powers[live]))
+    return gain, float(np.median(((theirs - gain * ours) ** 2).sum(axis=1)[live] / recorded[live]) ** 0.5)
 
 
 def reversed_traces(traces: Array, offsets: Array, floor: SeaFloor, band: Band) -> Array:
@@ -109,7 +111,7 @@ def reversed_traces(traces: Array, offsets: Array, floor: SeaFloor, band: Band) 
     beside, across = ((aligned[k:] * aligned[:-k]).sum(axis=1) for k in (1, 2))
     # Where all neighbours are opposite, the channels are half a period apart, and none is reversed.
     usual = median_filter(beside, 9, mode="mirror")[1:]
-    return np.pad((np.maximum(beside[1:], beside[:-1]) < -0.5) & (np.minimum(across, usual) > 0.5), 1)
+    return np.pad((np.maximum(beside[1:], beside[:-1]) < -_ALIKE) & (np.minimum(across, usual) > _ALIKE), 1)
 
 
 def drowned(traces: Array, offsets: Array, floor: SeaFloor) -> Array:
