@@ -36,7 +36,7 @@ html_static_path = ["_static"]
 html_css_files = ["site.css"]
 html_copy_source = False
 
-# From the simplest to the most involved. The star stands for any script that is not listed.
+# From the simplest to the most involved. Every script must be listed.
 GALLERY = [
     "plot_trace.py",
     "plot_array.py",
@@ -49,7 +49,10 @@ GALLERY = [
     "plot_prestack.py",
     "plot_imperfect.py",
     "plot_marine_line.py",
+    "plot_immersion_scan.py",
     "plot_ultrasound.py",
+    "plot_elastic.py",
+    "plot_radar.py",
     "plot_refine.py",
     "plot_waveform_inversion.py",
     "plot_long_line.py",

@@ -1,7 +1,7 @@
 """Long lines: time and memory against length, the loss against the full array, and the cost model.
 
-`cost_model` also prints the refitted constants for pylops_dtb/pipeline/cost.py, and the two tables of
-docs/lines.md. Everything runs on one core. Set LINES_TOY=1 to try the script at a size that means nothing.
+`cost_model` also prints the refitted constants for pylops_dtb/pipeline/cost.py, and two tables of
+costs. Everything runs on one core. Set LINES_TOY=1 to try the script at a size that means nothing.
 """
 
 import os
@@ -147,7 +147,7 @@ def cost_model():
     for name in ("WORK", "BYTES"):
         print(f"{name} = ({', '.join(repr(float(f'{value:.3g}')) for value in getattr(cost, name))})")
     print(f"FRESH = {cost.FRESH:.1f}\nSEARCH = {cost.SEARCH:.1f}")
-    print("\nFor docs/lines.md:\n\n| m | nt | nt / n | Time, s | Estimate, s | Memory, GB | Estimate, GB |")
+    print("\n| m | nt | nt / n | Time, s | Estimate, s | Memory, GB | Estimate, GB |")
     print("|--:|--:|--:|--:|--:|--:|--:|")
     for size, seconds, held in zip(sizes, search, peak, strict=True):
         estimate = cost.array_cost(*size)
@@ -157,7 +157,7 @@ def cost_model():
 
 
 def project(stations=2000, nt=1000, step=2, bandwidth=1e9):
-    """The line on one core, on a workstation and on a cluster, by the formula in docs/lines.md."""
+    """The line on one core, on a workstation and on a cluster, by the formula in docs/jobs.md."""
     print(
         "\n| Longest offset, stations | Sub-arrays | Record, GB | GB a core | 1 core | 8 threads | 64 ranks |"
     )

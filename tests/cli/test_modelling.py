@@ -15,7 +15,7 @@ SEA = "--wavelet wavelet.txt --surface free"
 
 
 def test_the_manuals_three_commands_give_an_image_without_its_false_reflector(command, save, array):
-    page = (Path(__file__).parents[2] / "docs" / "files.md").read_text(encoding="utf-8")
+    page = (Path(__file__).parents[2] / "docs" / "command.md").read_text(encoding="utf-8")
     lines = re.search(r"```sh\n(.*?)\n```", page, re.DOTALL)[1].splitlines()
     assert len(lines) == 3
     save("data.sgy", array, order=np.random.default_rng(0).permutation(400))
