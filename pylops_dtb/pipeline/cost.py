@@ -13,6 +13,7 @@ from ..core.memory import available_memory
 from ..records.marine.banded_feedback import LONGER
 from ..records.marine.working_clock import FULLEST
 from ..records.signature.zero_phase import nyquist_step
+from ..records.subtraction import patch_memory
 
 # Fitted by tests/benchmarks/bench_lines.py, which prints these four lines.
 WORK = (7920000.0, 0.128, 322.0, 10700.0, 32.5)
@@ -150,7 +151,7 @@ def is_far_cheaper(cost: Cost, other: Cost) -> bool:
 
 def array_memory(m: int, nt: int, step: int) -> float:
     """Bytes that the transform of one array takes at its peak."""
-    return float(memory_terms(m, nt, step) @ BYTES)
+    return float(memory_terms(m, nt, step) @ BYTES) + patch_memory(m, nt)
 
 
 def tile_memory(m: int, nt: int, step: int) -> float:

@@ -22,8 +22,8 @@ from .taper import ramp
 
 _FEWEST = 8  # Stations. Fewer resolve no angle.
 _MOST_OFFSETS = 8
-# The share of the near traces that a regular line in a uniform medium may leave. Lines in a velocity gradient
-# leave under 0.1, and stations that stray by a third of their spacing leave over 0.2.
+# The share of the near traces that a regular line may leave. The tests hold a line in a velocity that changes
+# by a seventh along it below this, and stations that stray by a third of their spacing above.
 _MOST_MISFIT = 0.15
 _STABILISATION = 1e-3  # Of the peak of wavelet times ghosts. Below it, nothing is predicted.
 _GRAZING = 0.3  # The cosine of the angle below which H fades out. Its sharp edge would ring along the line.
@@ -38,6 +38,8 @@ class Radiation:
     ----------
     order : numpy.ndarray
         The stations' numbers along the line.
+    weights : numpy.ndarray
+        Each station's factor on the direct wave, ``(m, 1)``: the medium may change along the line.
     spacing, depth : float
         Of the stations, in samples of travel time.
     mirror : float
@@ -47,6 +49,7 @@ class Radiation:
     """
 
     order: Array
+    weights: Array
     spacing: float
     depth: float
     mirror: float
@@ -66,7 +69,10 @@ class Radiation:
         diagonals = [(rfft(traces, size) / phase).imag for traces in _near_traces(reference, order)]
         phase *= np.exp(2j * np.pi * rfftfreq(size) * reference.lead)  # On the data's clock.
         if m == 1:
-            return cls(order, 1.0, 0.0, 0.0, -diagonals[0][0] * phase, nt, reference.period)
+            return cls(order, np.ones((1, 1)), 1.0, 0.0, 0.0, -diagonals[0][0] * phase, nt, reference.period)
+        own = np.sqrt(np.linalg.norm(diagonals[0], axis=-1, keepdims=True))
+        own /= own.mean()
+        diagonals = [traces / (own[: m - offset] * own[offset:]) for offset, traces in enumerate(diagonals)]
         near = np.array([traces.mean(axis=0) for traces in diagonals])
         spacing, depth = _fitted_line(near, MIRROR[surface], reference.period)
         pattern = _pattern(2 * np.pi * rfftfreq(size), len(near), spacing, depth, MIRROR[surface])
@@ -76,7 +82,16 @@ class Radiation:
         )
         if not left < _MOST_MISFIT**2 * (near**2).sum():
             return None
-        return cls(order, spacing, depth, MIRROR[surface], -scale * phase, nt, reference.period)
+        return cls(
+            order,
+            own[np.argsort(order)],
+            spacing,
+            depth,
+            MIRROR[surface],
+            -scale * phase,
+            nt,
+            reference.period,
+        )
 
     def coupled(self, records: Array, adjoint: bool = False) -> Array:
         """Records ``(k, m, m, nt)`` times H."""
@@ -84,8 +99,8 @@ class Radiation:
             (self.nt - np.arange(self.nt)) / self.period
         )  # A cut end would ring back into the record.
         if adjoint:
-            return self._filtered(records, self._coupling.conj(), -2) * fade
-        return self._filtered(records * fade, self._coupling, -2)
+            return self._filtered(records / self.weights, self._coupling.conj(), -2) * (fade / self.weights)
+        return self._filtered(records * (fade / self.weights), self._coupling, -2) / self.weights
 
     def within(self, records: Array, degrees: float) -> Array:
         """The reciprocal part that leaves and arrives within about this angle. It is its own adjoint."""

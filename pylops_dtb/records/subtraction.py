@@ -21,7 +21,8 @@ _LEFT_OVER_SURFACE = 6.0  # The same after the surface step, which leaves less.
 _UNCOVERED = 1.5
 # `_LEFT_OVER` at an array's end, where half the bounce points are missing, and the stations that feel that.
 _AT_END, _FRESNEL = 0.5, 8
-_BLOCK = 2**20  # Samples handled at once. Their patches take some 500 bytes each.
+_BLOCK = 2**20  # Samples handled at once.
+_PATCH_BYTES = 500.0  # For each of those, as measured.
 
 
 def multiples(scattered: Array, born: Array, order: Array | None, surface: Array | None = None) -> Array:
@@ -55,6 +56,13 @@ def multiples(scattered: Array, born: Array, order: Array | None, surface: Array
         core = order[first : first + step]
         found[core[core >= 0]] = block[core >= 0]
     return found.reshape(scattered.shape)
+
+
+def patch_memory(m: int, nt: int) -> float:
+    """Bytes that `multiples` takes for a full matrix."""
+    width = m + 2 * _STATIONS if m > 1 else 1
+    rows = min(max(_BLOCK / (width * nt), 4 * _STATIONS) + 2 * _STATIONS, width)
+    return _PATCH_BYTES * rows * width * nt
 
 
 def _left_over(order: Array, rims: list[int], usual: float) -> Array:

@@ -111,7 +111,7 @@ def measure(m, nt, step):
     cached = min(timed(lambda: dtb.transform(case.data, given).report)[1] for _ in range(2))
     fresh = timed(lambda: lines.operator(case).transform(case.data, given).report)[1]
     tracemalloc.start()
-    lines.operator(case).transform(case.data)
+    lines.operator(case).write(case.data, np.empty(case.data.shape), keep="primaries")
     peak = tracemalloc.get_traced_memory()[1]
     tracemalloc.stop()
     return cached, fresh, search, peak
@@ -139,8 +139,11 @@ def cost_model():
     yield "Most memory of an array over its estimate", max(peak / [e.memory for e in estimates]), 1
 
     terms = np.array([cost.memory_terms(*size) for size in sizes])
-    memory = fitted(terms, peak)
-    cost.BYTES = tuple(1.25 * memory * max(peak / (terms @ memory)))  # Repairs take more than a clean record.
+    peak_own = np.maximum(peak - [cost.patch_memory(*size[:2]) for size in sizes], peak / 2)
+    memory = fitted(terms, peak_own)
+    cost.BYTES = tuple(
+        1.25 * memory * max(peak_own / (terms @ memory))
+    )  # Repairs take more than a clean record.
     cost.WORK = tuple(fitted([cost.work_terms(*size) for size in sizes], cached * speed))
     cost.FRESH, cost.SEARCH = np.median(fresh / cached), np.median(search / cached)
     print(f"\nFor pylops_dtb/pipeline/cost.py, on a core that multiplies at {speed / 1e9:.0f} Gflop/s:\n")

@@ -9,7 +9,7 @@ import pytest
 from support import lines, sea
 from support.images import DT, RICKER, layered
 
-from pylops_dtb import DataToBorn, DataWarning, Settings, Survey, simulate
+from pylops_dtb import Born, DataToBorn, DataWarning, Model, Settings, Survey, simulate
 from pylops_dtb.pipeline.qc import checks
 from pylops_dtb.records.radiation import Radiation
 from pylops_dtb.records.reference import Reference
@@ -73,6 +73,17 @@ def test_the_direct_wave_tells_the_line_in_any_order(surface, depth):
     assert found.spacing * 2000 * DT == pytest.approx(20, rel=0.01)
     assert found.depth * 2000 * DT == pytest.approx(depth, abs=2)
     assert (abs(np.diff(places[found.order])) == 1).all()
+
+
+def test_the_surface_step_runs_where_the_velocity_changes_along_the_line():
+    velocity = np.tile(1900 + 6.0 * np.arange(51)[:, None], 36)
+    contrast = np.log(2.5) * np.tile(np.arange(36) > 15, (51, 1))
+    background, medium = (Model(velocity, 1000 * velocity * np.exp(q), 10) for q in (0, contrast))
+    survey = Survey([60 + 24.0 * np.arange(16), np.full(16, 10.0)], DT, 130, RICKER, "free")
+    result = DataToBorn.from_model(background, survey).transform(simulate(medium, survey), Settings(angle=0))
+    truth = Born(background, survey) @ contrast
+    before, after = (lines.distance(x[..., :117], truth[..., :117]) for x in (result.scattered, result.born))
+    assert after < before / 3
 
 
 def test_irregular_stations_get_the_rom_alone():

@@ -95,11 +95,11 @@ def _fingerprints(inputs: Mapping[str, Any]) -> dict[str, str]:
     return {name: fingerprint(value) for name, value in inputs.items()}
 
 
-def is_begun(folder: object, version: int) -> bool:
-    """Whether `folder` holds a job of this version of the format."""
+def input_names(folder: Any) -> set[str]:
+    """The names of the inputs of the job that has been begun in `folder`, if any."""
     with suppress(OSError, ValueError, KeyError, TypeError):  # `Checkpoint` says what is wrong with it.
-        return bool(json.loads((Path(folder) / "job.json").read_bytes())["version"] == version)  # type: ignore[arg-type]
-    return False
+        return set(json.loads((Path(folder) / "job.json").read_bytes())["inputs"])
+    return set()
 
 
 def fingerprint(value: Any) -> str:

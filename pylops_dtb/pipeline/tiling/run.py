@@ -12,7 +12,7 @@ from ..qc.report import with_repairs
 from ..result import Result
 from ..settings import Settings
 from ..transform import transform_tile
-from .checkpoint import is_begun
+from .checkpoint import input_names
 from .lines import Folder, LineRun, Outcome
 from .route import best_route
 from .sections import SectionDerivative, run_section
@@ -38,10 +38,7 @@ def write(
     acquisition: AnyAcquisition, data: Array, settings: Settings, keep: str, out: Array | None, folder: Folder
 ) -> Outcome:
     """Put the attribute `keep` of the result into `out`. Finished tiles are kept in the `folder`."""
-    if isinstance(acquisition, TiledAcquisition) and is_begun(folder, version=1):
-        acquisition = acquisition.former or acquisition
-    else:
-        acquisition = best_route(acquisition, data, settings)
+    acquisition = _begun_route(acquisition, folder) or best_route(acquisition, data, settings)
     if isinstance(acquisition, TiledAcquisition):
         return LineRun(acquisition).write(data, settings, {keep: out}, folder)
     result = run_route(acquisition, data, settings)
@@ -70,6 +67,14 @@ def derivative(acquisition: AnyAcquisition, data: Array, settings: Settings) -> 
     if isinstance(acquisition, Section):
         return SectionDerivative.of(acquisition, data, settings)
     return acquisition.derivative(data, settings)
+
+
+def _begun_route(acquisition: AnyAcquisition, folder: Folder) -> AnyAcquisition | None:
+    """The route by which the checkpoint in `folder` was begun, if it is this one or its former one."""
+    if not isinstance(acquisition, TiledAcquisition):
+        return None
+    routes, names = (acquisition, acquisition.former), input_names(folder)
+    return next((route for route in routes if route and route.inputs().keys() <= names), None)
 
 
 def _are_one_batch(section: Section, records: Array, settings: Settings) -> bool:
