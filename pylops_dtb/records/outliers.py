@@ -26,9 +26,9 @@ def offset_traces(records: Array, pooled: bool = True) -> Array:
     # Noise has a mean too, but never comes to rest on it.
     rest = uniform_filter1d((records[offset] - level[offset, None]) ** 2, max(records.shape[-1] // 8, 4))
     offset[offset] = rest.min(axis=-1) < (level[offset] / 4) ** 2
-    if pooled and (heard := level[rms > 0]).size > 2:
-        common = np.median(heard)
-        if abs(common) > max(_POOLED * np.median(abs(heard - common)), _FAINT * np.median(rms[rms > 0])):
+    if pooled and (levels := level[rms > 0]).size > 2:
+        common = np.median(levels)
+        if abs(common) > max(_POOLED * np.median(abs(levels - common)), _FAINT * np.median(rms[rms > 0])):
             offset |= abs(np.median(start[rms > 0]) - common) < abs(common) / 2
     return offset & (rms > 0)
 

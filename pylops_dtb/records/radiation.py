@@ -21,7 +21,7 @@ from .signature.zero_phase import support
 from .taper import ramp
 
 _FEWEST = 8  # Stations. Fewer resolve no angle.
-_MOST_OFFSETS = 8
+_MOST_OFFSETS = 8  # Stations of offset on which the line is fitted. Further out the background has its say.
 # The share of the near traces that a regular line may leave. The tests hold a line in a velocity that changes
 # by a seventh along it below this, and stations that stray by a third of their spacing above.
 _MOST_MISFIT = 0.15
@@ -95,9 +95,8 @@ class Radiation:
 
     def coupled(self, records: Array, adjoint: bool = False) -> Array:
         """Records ``(k, m, m, nt)`` times H."""
-        fade = ramp(
-            (self.nt - np.arange(self.nt)) / self.period
-        )  # A cut end would ring back into the record.
+        # A cut end would ring back into the record.
+        fade = ramp((self.nt - np.arange(self.nt)) / self.period)
         if adjoint:
             return self._filtered(records / self.weights, self._coupling.conj(), -2) * (fade / self.weights)
         return self._filtered(records * (fade / self.weights), self._coupling, -2) / self.weights

@@ -62,7 +62,7 @@ class TraceLattice:
             for k, angle in enumerate(angles):
                 pressure, flow = (u + v) * np.exp(-angle), (u - v) * np.exp(angle)
                 if start >= first:
-                    # By reciprocity a layer is heard through the product of the pressure and the flow in it.
+                    # By reciprocity a layer scatters by the product of the pressure and the flow in it.
                     rows[k, k:] = fft.irfft(fft.rfft([pressure, flow], size).prod(axis=0), size)[: len(u)]
                 u, v = (pressure + flow)[:-1] / 2, (pressure - flow)[1:] / 2
             if start >= first:

@@ -132,7 +132,7 @@ def test_a_line_goes_through_disk_and_resumes_after_an_interrupt(command, save, 
     job = f"transform data.sgy --reference ref.sgy {SEA} --subarray 12"
     command(f"{job} -o whole.sgy")
 
-    computed, result = [], Checkpoint.result
+    computed, original = [], Checkpoint.result
 
     def counting(self, name, compute):
         def counted():
@@ -142,7 +142,7 @@ def test_a_line_goes_through_disk_and_resumes_after_an_interrupt(command, save, 
             computed.append(name)
             return compute()
 
-        return result(self, name, counted)
+        return original(self, name, counted)
 
     monkeypatch.setenv("OMP_NUM_THREADS", "1")
     monkeypatch.setattr(Checkpoint, "result", counting)

@@ -15,7 +15,8 @@ from .repeat import RepeatedTransform
 _FAINT = 0.03  # A factor on the noise, so that its square, which is the transform's nonlinear part, is 0.1 %.
 _NEAR_CELLS = 3  # From a source. So near, its field is that of the stencil and differs from grid to grid.
 _TAIL = 0.02  # Of the sum of the wavelet's magnitudes: its last part, over which the near traces come in.
-_AUDIBLE = 1e-8  # Of the strongest direct wave's energy. Below it, single precision gives no gain to 0.1 %.
+# Of the strongest direct wave's energy. Below it, single precision gives no gain to 0.1 %.
+_MEASURABLE = 1e-8
 
 
 class FittedExperiment:
@@ -132,7 +133,7 @@ def _gains(result: Result, direct: Array) -> Array:
     pattern = np.broadcast_to(1.0 if known is None else known, direct.shape[:2])
     energy = (direct**2).sum(axis=-1)
     ratio = (result.reference * direct).sum(axis=-1) / (pattern * np.where(energy > 0, energy, 1))
-    strong = (energy > _AUDIBLE * energy.max()) & (ratio != 0)
+    strong = (energy > _MEASURABLE * energy.max()) & (ratio != 0)
     if not strong.any():  # The record starts after the direct wave.
         return pattern
     typical = np.quantile(ratio[strong], 0.5, method="lower")

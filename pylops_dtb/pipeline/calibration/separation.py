@@ -77,8 +77,6 @@ class EditedRecord:
         widened = maximum_filter1d(muted_samples(self.data) & self.live[..., None], width, axis=-1)
         return 1 - uniform_filter1d(widened.astype(float), width, axis=-1)
 
-    heard = unmuted
-
     def seen(self, model: Array) -> Array:
         """The samples through which a change in the data reaches the scattered record."""
         return self.live[..., None] & ~(self.hidden(model) & (self.direct == "present"))

@@ -19,7 +19,7 @@ from ..settings import Settings
 from ..setup import Setup
 from ..solver.reference_rom import ReferenceROM
 
-_LEAST_COUNT = 8  # Even samples. Two make a layer, and four layers barely hold an echo and its multiple.
+LEAST_COUNT = 8  # Even samples. Two make a layer, and four layers barely hold an echo and its multiple.
 _NOT_RECIPROCAL = 0.2  # Of the reference's norm. A solver's error is far less, and a wrong order's far more.
 _CUT_WAVELET = 0.02  # Of the wavelet's peak. No more of it may come before the reference starts.
 _LOUDER = 1.3  # Times a source's own trace. Coupling and near fields may differ by less.
@@ -56,10 +56,10 @@ class PreparedReference:
         count = even_count(self.pulse, self.reference.records.shape[-1], step)
         if settings.duration is not None:
             count = min(count, int(settings.duration / (step * self.dt) + 1e-6) + 1)
-        if count < _LEAST_COUNT:
+        if count < LEAST_COUNT:
             raise InputError(
                 f"The record is too short: after its wavelet it holds {count} steps of "
-                f"{seconds(step * self.dt)}, and the transform needs at least {_LEAST_COUNT}. Record for "
+                f"{seconds(step * self.dt)}, and the transform needs at least {LEAST_COUNT}. Record for "
                 "longer, or check dt, t0 and wav."
             )
         return step, count

@@ -30,6 +30,7 @@ _CONVERGENT = 0.9  # The most that one order of the fit's series may be of the o
 _FAINT = 0.1  # Of the peak amplitude, where the band ends. Within it, a runaway rightly rejects a filter.
 _NORM = 0.6  # As for a single gather.
 _NEAR = 22.0  # Wavelengths of offset in a midpoint gather: 800 m for an air gun.
+_ONSET = 1.5  # Periods before its peak at which the first multiple sets in, as a Ricker wavelet does.
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -42,7 +43,7 @@ class BandedMatrix(Matrix):
         The line's echoes at the pairs of `feedback`, ``(frequencies, pairs)``.
     sources, receivers : numpy.ndarray
         The places of the gathers in stations, ``(shots,)`` and ``(shots, channels)``.
-    heard : numpy.ndarray
+    covered : numpy.ndarray
         For each trace, whether the line has shots where its multiples bounce.
     gap : int
         The offset in stations below which the line was filled in.
@@ -54,7 +55,7 @@ class BandedMatrix(Matrix):
     spectra: Array
     sources: Array
     receivers: Array
-    heard: Array
+    covered: Array
     gap: int
     first: float
 
@@ -136,8 +137,8 @@ class BandedMatrix(Matrix):
         offsets = abs(self.receivers - self.sources[:, None])
         live = self.records.any(axis=-1)
         near = live & (offsets <= offsets[live].min() + _FIT_OFFSETS * self.period / water.slowness)
-        if (near & self.heard).any():
-            near &= self.heard
+        if (near & self.covered).any():
+            near &= self.covered
         shots = _some(np.flatnonzero(near.any(axis=1)), _FIT_SHOTS)
         rising = np.argsort(offsets, axis=1, kind="stable")
         traces = [
@@ -161,7 +162,7 @@ class BandedMatrix(Matrix):
             norm=_NORM,
             feedback=feedback,
             terms=terms,
-            weights=weights * (times > second - 1.5 * self.period),
+            weights=weights * (times > second - _ONSET * self.period),
         )
 
 

@@ -9,6 +9,7 @@ from ...core.errors import InputError
 from ...records.measures import clutter
 from ...records.noise.estimate import noise_level
 from ..qc.report import QC, seconds
+from ..reference.prepare import LEAST_COUNT
 from .loading import LADDER, WORTH_DB, Trial, chosen_trial, least_trial, strengthen
 from .matrix import Matrix, Solution
 from .peel import peeled
@@ -19,6 +20,7 @@ from .wide_angles import ALL_ANGLES, trusted_angle, within_angle
 HEAVY = 0.1  # A record that needs this much loading loses several dB.
 _FILLED = 0.3  # The least loading of an interpolated record. Its primaries hardly depend on the loading.
 _NOISY = 0.15  # Noise of this share of the echoes explains a heavy loading by itself.
+_LATE = 0.75  # Of the record. If it is passive that long at a light loading, only its end is at fault.
 
 
 def remove_internal_multiples(matrix: Matrix, once: Array, qc: QC) -> Solution:
@@ -69,7 +71,7 @@ def _trial(matrix: StationMatrix) -> tuple[ReferenceROM, Trial, Array]:
         )
     if settings.loading is not None:
         return rom, chosen_trial(rom.trial, records, settings.loading, ()), none
-    trial = least_trial(rom.trial, records, rom.ladder(records, _FILLED * matrix.filled))
+    trial = least_trial(rom.trial, records, rom.ladder(records, _FILLED if matrix.filled else 0.0))
     if len(records) == 1 and trial.loading[0] >= HEAVY and not matrix.filled:
         rom.refuse_wrong_wavelet()
         if settings.duration is None:
@@ -115,9 +117,9 @@ def _not_passive(trial: Trial, tau: float, chosen: bool) -> str:
 def _perhaps_shorter(matrix: StationMatrix, trial: Trial) -> tuple[ReferenceROM, Trial]:
     """Give up the record's end if only the end needs heavy loading. Filters of any kind spoil it."""
     rom, records, period, (step, count) = matrix.rom, matrix.records, matrix.period, matrix.sampling
-    failed_at = int(rom.trial(records, 3e-2).failed_at[0])
+    failed_at = int(rom.trial(records, LADDER[4]).failed_at[0])
     fewer = failed_at - int(period / step)
-    if failed_at < 0.75 * count or fewer < 8:
+    if failed_at < _LATE * count or fewer < LEAST_COUNT:
         return rom, trial
     shorter = matrix.reference.rom(step, fewer)
     other = least_trial(shorter.trial, records, shorter.ladder(records, LADDER[2]))

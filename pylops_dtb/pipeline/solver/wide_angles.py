@@ -10,22 +10,22 @@ import numpy as np
 from ...core.checks import Array
 from ...records.radiation import Radiation
 
-ALL_ANGLES = 90.0
+ALL_ANGLES = 90.0  # Degrees from the vertical.
 _BINS = 10  # Equal steps in the sine of the angle.
 # By this share of a plane wave the change may exceed that at normal incidence. On contrasts in density it
 # exceeds it by under 0.05 at every angle, and near a critical angle by 0.15 to 1.
 _MOST_EXCESS = 0.1
-_FAINT = (
-    0.01  # Angles with less than this share of the energy hold mostly the diffractions of the line's ends.
-)
+# Angles with less than this share of the energy hold mostly the diffractions of the line's ends.
+_FAINT = 0.01
 
 
 def trusted_angle(radiation: Radiation, once: Array, born: Array) -> float:
     """The angle in degrees, at the stations, for one record less its surface multiples and its Born data."""
     power, change = (radiation.power_by_angle(record, _BINS) for record in (once, born - once))
-    heard = np.flatnonzero(power[:-1] > _FAINT * power.sum())  # In the last step, the surface step fades out.
-    shares = np.sqrt(change[heard] / power[heard])
-    over = heard[shares > shares[:1] + _MOST_EXCESS]
+    # In the last step, the surface step fades out.
+    strong = np.flatnonzero(power[:-1] > _FAINT * power.sum())
+    shares = np.sqrt(change[strong] / power[strong])
+    over = strong[shares > shares[:1] + _MOST_EXCESS]
     return round(float(np.degrees(np.arcsin((over[0] + 0.5) / _BINS)))) if over.size else ALL_ANGLES
 
 

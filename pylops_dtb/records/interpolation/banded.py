@@ -17,11 +17,11 @@ from .moveout import Moveout
 from .near_offsets import near_offsets
 
 REACH = 0.4  # Stations past the end of a cable at which an offset still counts as recorded.
-_NEIGHBOURS = 16
+_NEIGHBOURS = 16  # Traces from which one is interpolated.
 # The spectrum along an axis, as boxes: each one's width over the Nyquist wavenumber, and its power. The
 # narrow ones bridge holes and the wide ones keep steep dips.
 _SPECTRUM = (0.0, 1.0), (0.1, 1.0), (0.3, 0.5), (0.6, 0.2), (0.9, 0.1)
-_NUGGET = 1e-3
+_NUGGET = 1e-3  # The share of a trace's power that its neighbours need not explain. It steadies the solve.
 # The moveout that is taken out, as a share of the water's: it leaves the water's own echoes and the faster
 # ones dipping opposite ways. Over a shelf, 0.85 and 1 did equally well and 0.7 lost 7 dB.
 _FLATTENED = 0.9

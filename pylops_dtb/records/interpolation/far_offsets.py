@@ -15,6 +15,8 @@ from ..gains import station_gains
 _ORDER = 3  # Events of different dips that one window can hold.
 _TAUGHT_BY = 4  # The longest recorded offsets, on which the prediction filters are fitted.
 _WINDOW = 32  # In steps τ: about four periods.
+_MUTED = 0.02  # Of a direct wave's peak. A mute is taken to last until the wave has fallen to this.
+_ONE_GAIN = 0.02  # Of the median gain. Stations that differ by less are given one.
 
 
 def reference_with_corners(reference: Array, longest: int) -> Array:
@@ -48,7 +50,7 @@ def data_with_corners(data: Array, reference: Array, longest: int, step: int, di
     echoes = _predicted((record / gains - wave) * live[..., None], longest, _WINDOW * step, 1e-5)
     if direct == "muted":
         # The transform tells a mute by its zeros, so the corners need them too.
-        strong = abs(reference) > 0.02 * abs(reference).max(axis=-1, keepdims=True)
+        strong = abs(reference) > _MUTED * abs(reference).max(axis=-1, keepdims=True)
         echoes *= np.cumsum(strong[..., ::-1], axis=-1)[..., ::-1] == 0
     return np.where((offsets > longest)[..., None], gains * (wave + echoes), data)
 
@@ -57,7 +59,7 @@ def _gains(data: Array, wave: Array, usable: Array, offsets: Array, step: int) -
     """Data over reference: one number if all neighbouring stations agree on it, else one for each trace."""
     near = usable & (offsets == 1)
     gains = (data[near] * wave[near]).sum(axis=-1) / ((wave[near] ** 2).sum(axis=-1) + 1e-300)
-    if len(gains) and np.ptp(gains) < 0.02 * abs(np.median(gains)):
+    if len(gains) and np.ptp(gains) < _ONE_GAIN * abs(np.median(gains)):
         return float(np.median(gains))
     each = station_gains(data, wave, usable[..., None], 8.0 * step)
     return np.where(each == 0, 1, each)

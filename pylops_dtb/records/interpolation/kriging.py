@@ -8,14 +8,14 @@ from scipy.linalg import lapack
 
 from ...core.checks import Array
 
-_ROUNDS = 3
+_ROUNDS = 3  # Of learning the strengths.
 _PROBES = 12  # Frequencies at which the strengths are learnt.
 _FLOOR = 0.02  # The share of the strength that stays spread over all events.
 
 
 @dataclass(frozen=True)
 class Spectra:
-    """The passage between traces of `nt` samples and their spectra up to `highest` cycles a sample."""
+    """The way between traces of `nt` samples and their spectra up to `highest` cycles a sample."""
 
     nt: int
     highest: float
@@ -79,8 +79,8 @@ def _amplitudes(data: Array, omega: Array, delays: Array, nugget: float) -> Arra
         votes = np.zeros(len(strengths))
         for k, wave in zip(probes, waves, strict=True):
             filters = _solve(wave * np.sqrt(strengths), nugget, wave).conj()
-            heard = (abs(filters.T @ data[k]) ** 2).sum(axis=1) / (filters * wave).real.sum(axis=0) ** 2
-            votes += (heard / (power[k] + 1e-30)) ** 0.1
+            beam = (abs(filters.T @ data[k]) ** 2).sum(axis=1) / (filters * wave).real.sum(axis=0) ** 2
+            votes += (beam / (power[k] + 1e-30)) ** 0.1
         # Nearly a geometric mean, sharpened a little: an event must be there at every frequency.
         strengths = votes**15
         strengths = ((1 - _FLOOR) * strengths / strengths.sum() + _FLOOR / len(votes)).astype(np.float32)

@@ -12,7 +12,7 @@ from scipy.sparse import csr_array
 from ...core.checks import Array
 
 TAPS = 8  # Of a Kaiser-windowed sinc, which errs by under 1 % up to 0.6 of the Nyquist frequency.
-_KAISER, _FRACTIONS = 5.0, 512
+_KAISER, _FRACTIONS = 5.0, 512  # The window's shape, and the parts of a sample for which it is tabulated.
 
 
 def sinc_taps(places: Array) -> tuple[Array, Array]:

@@ -13,12 +13,12 @@ from ..taper import ramp
 from .kriging import Spectra, krige
 
 _HOP = 2.5  # Periods from one window to the next. From 1.8 to 4 the error changes by under 1 dB.
-_CURVATURES = 40
+_CURVATURES = 40  # Parabolas that an event may follow, evenly spread from the flattest to the sharpest.
 # The curvatures of a window's events, over that of the water's at the same time. An air gun's bubble keeps
 # the curvature of its echo, which is greater. With no room for it, the error was -11 dB and not -22 dB.
 _FLATTEST, _SHARPEST = -0.1, 2.6
 _BEYOND_FIRST = 1.3  # The sharpest of all, over that of the first echo, whose time is only roughly known.
-_NUGGETS = 1e-3, 1e-2, 1e-1
+_NUGGETS = 1e-3, 1e-2, 1e-1  # Shares of the power that no event explains. The data choose among them.
 _OBLIQUE = 0.1  # The share of an event's power that changes with angle, over the fourth power of the sine.
 _TRIED_ON = 12  # Gathers on which the nugget is chosen.
 

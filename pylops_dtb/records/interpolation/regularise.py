@@ -18,14 +18,16 @@ APERTURE = 10  # Stations of offset, past the gap, from which the gap is filled.
 _ON_GRID = 0.02  # Stations by which a trace may miss its place and still be taken as it is.
 _CELL, _NEIGHBOURS, _RADIUS = 7, 70, 14  # A square of 7 stations is filled from 70 traces within 14.
 _GOOD, _FADE = 2.5, 3.0  # Stations from a recorded trace within which a prediction holds, and then fades.
-_UNEXPLAINED, _UNEXPLAINED_IN_GAP = 3e-3, 1e-3
+_UNEXPLAINED, _UNEXPLAINED_IN_GAP = 3e-3, 1e-3  # Shares of the power that kriging leaves to noise.
+_SLOWEST = 1.15  # Times the water's slowness, which no event exceeds. The rest allows for the grid of dips.
+_SET_IN = 0.15  # Of the near traces' energy. Once that has come, the strong echoes have set in.
 
 
 def first_echo(traces: Array, offsets: Array, water: Water) -> float:
     """The two-way time in samples at which strong echoes set in, at zero offset."""
     near = offsets <= offsets.min() + 2
     energy = np.cumsum((traces[near] ** 2).sum(axis=0))
-    time = max(np.searchsorted(energy, 0.15 * energy[-1]) - water.peak, 0)
+    time = max(np.searchsorted(energy, _SET_IN * energy[-1]) - water.peak, 0)
     return float(np.sqrt(max(time**2 - (offsets[near].mean() * water.slowness) ** 2, water.period**2)))
 
 
@@ -123,7 +125,7 @@ def _plane_events(places: Array, first: float, water: Water) -> Array:
             for step, least, most in zip(steps, (-2, -0.3), (2, 1.1), strict=True)
         )
     )
-    possible = abs(dip) / 2 + abs(moveout) <= 1.15
+    possible = abs(dip) / 2 + abs(moveout) <= _SLOWEST
     return slowness * local.T @ np.array([dip[possible], moveout[possible]])
 
 

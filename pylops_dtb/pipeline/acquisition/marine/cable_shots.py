@@ -30,6 +30,7 @@ _BLOCK = 2**20  # Samples whose direct wave is fitted at once.
 _STRONG = 4.0  # Wavelengths from the source within which the direct wave's tail matters under the echoes.
 _COMPARED = 16  # Shots among which outlying traces are sought at once.
 _PICKS = 12  # Shots of a stretch on which the sea floor is picked.
+_HARDLY_COARSER = 0.9  # A working clock's rate over the record's. Above it, resampling saves too little.
 
 
 @dataclass(frozen=True, eq=False)
@@ -65,7 +66,7 @@ class Echoes:
     ) -> None:
         nt, lead = data.shape[-1], round(setup.t0 / setup.dt)
         clock = Clock.holding(Band(pulse.period, pulse.highest / FULLEST), nt + lead)
-        if clock.rate > 0.9:
+        if clock.rate > _HARDLY_COARSER:
             clock = Clock(clock.fine, clock.fine)
         self.clock = WorkingClock(clock, nt, lead, velocity, setup.dt, setup.spreading == "point")
         self.period, self.peak = clock.rate * pulse.period, clock.rate * (pulse.peak + lead)
@@ -147,10 +148,11 @@ def modelled_echoes(
         for k, row in enumerate(block):
             total, gains = np.asarray(data[shots[row]], float), _gains(some)[k]
             channels = np.flatnonzero(selection.wanted[row] & ~dead_traces(total))
-            direct = gains * some.direct.direct[k] * (known and setup.direct == "present")
+            reference = gains * some.direct.direct[k] if known else np.zeros(total.shape)
+            direct = reference if setup.direct == "present" else 0.0
             # A trace that was set aside predicts nothing, and comes back as it is.
             scattered = np.where(some.live[k, :, None], gains * some.echoes[k], np.nan_to_num(total) - direct)
-            parts = np.array([scattered, gains * some.direct.direct[k] * known])[:, channels]
+            parts = np.array([scattered, reference])[:, channels]
             echoes.add(row, channels, some.echoes[k, channels] / largest, largest * gains[channels], parts)
             echoes.live[row] &= some.live[k]
         release(data)

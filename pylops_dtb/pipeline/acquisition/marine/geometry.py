@@ -8,7 +8,7 @@ import numpy as np
 from ....core.checks import Array
 from ....core.errors import InputError
 from ....core.survey import FEWEST_PLACES
-from ....core.wavelet import band
+from ....core.wavelet import band, middle_period
 from ....records.interpolation.banded import REACH
 from ...cost import SMALLEST
 from ...qc.report import QC
@@ -22,6 +22,11 @@ _MOST_FINE, _MOST_COARSE = 3.0, 8.0  # The widest steps of a line, in half wavel
 # than its channels' spacing, either.
 _SHORTEST = 3.6
 _WIDE_GAP = 0.8  # Of the first echo's path.
+_ONE_ARRAY = 1.25  # Times a sub-array's stations. A shorter line goes whole, as two would nearly coincide.
+_WIDEST_STATIONS = 1.3  # Half wavelengths. Only the top of the band is aliased then, and only past 50°.
+_SAME_STEP = 1.1  # The channels' step over the shots'. Up to it, the stations follow the channels.
+_REPEAT = 0.05  # Of the mean step. Places that lie closer are one, fired or recorded twice.
+_HOLE = 0.6  # Of the median step. A step that differs by more is a hole, or a place put in between.
 
 
 @dataclass(frozen=True, eq=False)
@@ -37,7 +42,7 @@ class Spread:
     depths : Depths
         How deep the sources, the receivers and the stations lie.
     cable_step : float
-        The stations from one lifted channel to the next, once enough are made up to end the aliasing.
+        The stations from one redatumed channel to the next, once enough are made up to end the aliasing.
     coarse : float
         The wider of the steps from shot to shot and from channel to channel, in half wavelengths.
     """
@@ -72,7 +77,7 @@ class Spread:
         longest = int(np.ceil(offsets.max()))
         if size is None:
             size = longest + max(-(-longest // 3), 4)
-            size = self.count if self.count < 1.25 * size else size
+            size = self.count if self.count < _ONE_ARRAY * size else size
         step = size - longest if size > longest + 1 else -(-size // 4)
         if size < self.count and size - step < offsets.min() + SMALLEST / 2:
             raise InputError(
@@ -151,18 +156,18 @@ def find_spread(
             f"{_MOST_COARSE * half:.3g} m. Low-pass data and wavelet to "
             f"{top * half * min(_MOST_FINE / fine, _MOST_COARSE / coarse):.3g} Hz, or record more densely."
         )
-    on_channels = steps["channel"] < max(1.3 * half, 1.1 * steps["shot"])
+    on_channels = steps["channel"] < max(_WIDEST_STATIONS * half, _SAME_STEP * steps["shot"])
     step, places = (steps["channel"], x) if on_channels else (steps["shot"], sensors[0])
     spacing = _spacing(step, half)
-    depths = find_depths(sensors, x, z, steps["channel"], 2 * velocity / sum(band(wav, dt, 0.5)), surface)
-    margin = depths.redatumed * MARGIN * spacing
+    depths = find_depths(sensors, x, z, steps["channel"], velocity * dt * middle_period(wav), surface)
+    margin = MARGIN * spacing if depths.redatumed else 0.0
     least, most = min(x.min() - margin, sensors[0].min()), max(x.max() + margin, sensors[0].max())
-    anchor = least + step * np.angle(np.exp(2j * np.pi * (places - least) / step).sum()) / (2 * np.pi)
-    origin = anchor + spacing * np.floor((least - anchor) / spacing + 0.3)
+    in_phase = least + step * np.angle(np.exp(2j * np.pi * (places - least) / step).sum()) / (2 * np.pi)
+    origin = in_phase + spacing * np.floor((least - in_phase) / spacing + 0.3)
     count = int(np.ceil((most - origin) / spacing - 0.3)) + 1
-    sources, listeners = (_snapped((along - origin) / spacing) for along in (sensors[0], x))
+    sources, channels = (_snapped((along - origin) / spacing) for along in (sensors[0], x))
     cable = steps["channel"] / np.ceil(steps["channel"] / (0.9 * half)) / spacing
-    spread = Spread(float(origin), float(spacing), count, sources, listeners, depths, cable, coarse / half)
+    spread = Spread(float(origin), float(spacing), count, sources, channels, depths, cable, coarse / half)
     _check_cover(spread)
     return spread
 
@@ -178,12 +183,12 @@ def find_layout(sensors: Array, receivers: Array, wavelength: float | None, samp
             f"channels at its bounce points, so {FEWEST_PLACES} or more are needed along the line."
         )
     shot = _usual_step(sensors[:1]) or channel
-    step = channel if channel < 1.1 * shot else shot
+    step = channel if channel < _SAME_STEP * shot else shot
     spacing = _spacing(step, (wavelength or max(_SHORTEST * sample, step / 1.2)) / 2)
-    sources, listeners = (_snapped((along - sensors[0].min()) / spacing) for along in (sensors[0], x))
+    sources, channels = (_snapped((along - sensors[0].min()) / spacing) for along in (sensors[0], x))
     depths = float(np.median(sensors[1])), float(np.median(z))
     astray = max(abs(sensors[1] - depths[0]).max(), abs(z - depths[1]).max())
-    return Layout(spacing, sources, listeners, (shot / spacing, channel / spacing), depths, float(astray))
+    return Layout(spacing, sources, channels, (shot / spacing, channel / spacing), depths, float(astray))
 
 
 def describe_gap(nearest: float, path: float, spacing: float, qc: QC) -> None:
@@ -205,17 +210,17 @@ def describe_gap(nearest: float, path: float, spacing: float, qc: QC) -> None:
 
 def _spacing(step: float, half: float) -> float:
     """A multiple or a part of the `step` between sensors, which is about `half` a wavelength."""
-    return float(step * (half // step) if step <= half else step / np.ceil(step / (1.3 * half)))
+    return float(step * (half // step) if step <= half else step / np.ceil(step / (_WIDEST_STATIONS * half)))
 
 
 def _usual_step(rows: Array) -> float:
     """The mean step between neighbours in a row, leaving out repeats and holes. Zero if there is none."""
     steps = np.diff(np.sort(rows))
-    steps = steps[steps > 0.05 * steps.mean()] if steps.size else steps
+    steps = steps[steps > _REPEAT * steps.mean()] if steps.size else steps
     if not steps.size:
         return 0.0
     middle = np.quantile(steps, 0.5, method="lower")
-    return float(steps[abs(steps - middle) < 0.6 * middle].mean())
+    return float(steps[abs(steps - middle) < _HOLE * middle].mean())
 
 
 def _snapped(places: Array) -> Array:

@@ -26,7 +26,7 @@ from ...qc.report import QC
 from ...reference.water import OpenWater
 from ...result import Result
 from ...settings import Settings
-from ...setup import Setup
+from ...setup import Setup, check_submerged
 from ...solver.banded import BandedMatrix
 from ...solver.matrix import Matrix, Solution
 from ...tiling.stretches import Stretches
@@ -150,7 +150,7 @@ class LongCable(TiledAcquisition[_Stretch]):
             spectra=spectra,
             sources=sources[own],
             receivers=receivers[own],
-            heard=self._bounces_heard(selection.shots[own]),
+            covered=self._bounces_covered(selection.shots[own]),
             gap=gap,
             first=first,
         )
@@ -177,7 +177,7 @@ class LongCable(TiledAcquisition[_Stretch]):
         live = recorded.any(axis=-1)
         if not live.all():
             qc.note(f"{(~live).sum()} traces are dead or missing, and stay zero.")
-        trusted = live & self._bounces_heard(scattered.selection.shots[own][order]) & (not qc.doubts)
+        trusted = live & self._bounces_covered(scattered.selection.shots[own][order]) & (not qc.doubts)
         report = qc.report(
             solution,
             trusted=trusted.ravel(),
@@ -211,7 +211,7 @@ class LongCable(TiledAcquisition[_Stretch]):
         wanted = (layout.receivers[shots] >= low) & (layout.receivers[shots] <= high)
         return Selection(shots, np.isin(shots, own), wanted), start, stop - start + 1
 
-    def _bounces_heard(self, shots: Array) -> Array:
+    def _bounces_covered(self, shots: Array) -> Array:
         """For each trace of these `shots`, whether there are shots at its midpoint, where it bounces."""
         layout = self._layout
         midpoints, slack = (
@@ -262,8 +262,4 @@ def _check_surface(surface: str, depths: tuple[float, float]) -> None:
             'With no wavelet the signature is found from the surface multiples, and an "absorbing" surface '
             "makes none. Give the wavelet."
         )
-    if surface == "free" and min(depths) == 0:
-        raise InputError(
-            "The sources or the receivers lie on the free surface, where the pressure is zero. Give their "
-            'true depths, or use surface="rigid".'
-        )
+    check_submerged(surface, *depths)
