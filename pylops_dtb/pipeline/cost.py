@@ -34,6 +34,7 @@ _CABLE_BASE = 3e8  # The interpreter, and a block of shots whose direct wave is 
 _UNKNOWN_BAND = 0.32  # Cycles a sample: 80 Hz at 4 ms.
 _HEAVY = 5e12, 4e9  # Operations and bytes: two minutes of one core, or a laptop's free memory.
 _FAR = 5.0  # Times as long, at which the few dB that dense sub-arrays may gain are not worth the wait.
+_HEADROOM = 0.8  # Of the free memory, for the sub-array that a refusal suggests, so that it surely fits.
 
 
 @dataclass(frozen=True)
@@ -60,7 +61,7 @@ class Cost:
         unit, name = next(
             u for u in ((3600, "h"), (60, "min"), (1, "s")) if self.seconds >= 2 * u[0] or u[0] == 1
         )
-        parts = f", in {self.subarrays} sub-arrays" * (self.subarrays > 1)
+        parts = f", in {self.subarrays} sub-arrays" if self.subarrays > 1 else ""
         return (
             f"About {two_digits(self.seconds / unit)} {name} on one core and "
             f"{two_digits(self.memory / 1e9)} GB{parts}, not counting any modelling or search for a gain."
@@ -130,7 +131,7 @@ def cable_cost(sizes: Array, longest: int, nt: int, highest: float | None) -> Co
             own * samples,
             read * nt,
             samples * np.maximum(stations - longest, 32),
-            (highest is not None) * (np.minimum(read * nt, 2**20) + read * nt / 12),
+            np.zeros(len(read)) if highest is None else np.minimum(read * nt, 2**20) + read * nt / 12,
         ],
     )
     offsets, samples = np.minimum(longest, stations), nt * min(2.3 * most / FULLEST, 1)
@@ -171,11 +172,12 @@ def refusal(m: int, nt: int, step: int, needed: float, free: float, held: float 
         cures.append("write the result to a memory-mapped file with dtb.write(data, out)")
     room = free if cures else free - held
     if needed > room:
-        fitting = [size for size in range(SMALLEST, m) if tile_memory(size, nt, step) < 0.8 * room]
+        fitting = [size for size in range(SMALLEST, m) if tile_memory(size, nt, step) < _HEADROOM * room]
         cures.append(f"pass subarray={fitting[-1]} or less" if fitting else "cut or decimate the traces")
+    result = " with the whole result" if held else ""
     return InputError(
         f"The transform of {m} sensors by {nt} samples needs about {(needed + held) / 1e9:.3g} GB"
-        f"{' with the whole result' * bool(held)}, but {free / 1e9:.3g} GB are free. "
+        f"{result}, but {free / 1e9:.3g} GB are free. "
         f"To make it fit, {' and '.join(cures)}."
     )
 
