@@ -12,6 +12,8 @@ multiples too. It is told nothing of P and S.
 # ----------------------
 # Devito's ``ElasticWaveSolver`` has neither forces nor a free surface. So the top rows get no stiffness,
 # and each run starts from a kick to one component of the velocity, which is a force that acts for an instant.
+import warnings
+
 import matplotlib.pyplot as plt
 import numpy as np
 from devito import VectorTimeFunction, configuration
@@ -20,6 +22,8 @@ from examples.seismic.elastic import ElasticWaveSolver
 from scipy.signal import fftconvolve
 
 from pylops_dtb import DataToBorn, plotting, ricker
+
+warnings.filterwarnings("ignore", r"\s*non-Expr objects in a Matrix")  # From Devito's tensors.
 
 configuration["log-level"] = "WARNING"
 

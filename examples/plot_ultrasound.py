@@ -2,7 +2,7 @@
 Ultrasound
 ==========
 
-A 5 MHz array lies on a part made of two bonded layers. The echo of the bond rings between the bond and the
+A 5 MHz array lies on a part made of two bonded layers. The echo of the bond bounces between the bond and the
 probe, and its multiple hides a flaw at twice the bond's depth. The transform is given the capture, the pitch
 and the speed of sound: no reference, no pulse and no gain.
 """

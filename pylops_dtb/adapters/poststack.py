@@ -65,6 +65,10 @@ def poststack_to_born(
     report : Report
         What was found, and which traces to trust. Only with `return_report`.
 
+    References
+    ----------
+    .. [1] Borcea, Druskin, Mamonov and Zaslavsky, Inverse Problems 34, 065008 (2018), arXiv:1704.08375.
+
     Examples
     --------
     >>> spikes, wav = np.zeros(180), ricker(25, 0.004)

@@ -68,6 +68,10 @@ def impedance_estimate(rom: ROM, reference: ROM) -> ImpedanceEstimate:
     error of O(τ). Here the dual points are spaced by the reference's own γ̂⁰_j, scaled to end at τ, and the
     primary points lie midway. The error is then O(τ²) in a smooth medium.
 
+    References
+    ----------
+    .. [1] Borcea, Druskin, Mamonov and Zaslavsky, Inverse Problems 34, 065008 (2018), arXiv:1704.08375.
+
     Examples
     --------
     >>> z = np.arange(0, 300, 4.0)

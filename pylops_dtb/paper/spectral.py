@@ -37,6 +37,10 @@ class SpectralROM:
     gamma, gamma_hat : numpy.ndarray
         Its coefficients γ_j and γ̂_j, ``(n,)``, in s.
 
+    References
+    ----------
+    .. [1] Borcea, Druskin, Mamonov and Zaslavsky, Inverse Problems 34, 065008 (2018), arXiv:1704.08375.
+
     Examples
     --------
     >>> uniform = Model(2000, np.full(101, 2e6), spacing=4)

@@ -59,6 +59,10 @@ def snapshots(model: Model, experiment: Experiment) -> Snapshots:
     A shot fires the pulse whose spectrum is the root of f̂. That is wider than f̂, so the grid must be up to
     1.4 times finer than the even samples need.
 
+    References
+    ----------
+    .. [1] Borcea, Druskin, Mamonov and Zaslavsky, Inverse Problems 34, 065008 (2018), arXiv:1704.08375.
+
     Examples
     --------
     >>> z = np.arange(0, 300, 4.0)
@@ -74,6 +78,10 @@ def sensor_functions(model: Model, experiment: Experiment) -> Array:
     """b_s = √(σc(x_s) / σc) f̂(√A)^½ δ(x − x_s) for each sensor, shaped ``(m, *model.shape)``.
 
     Their inner products are the even sample D₀.
+
+    References
+    ----------
+    .. [1] Borcea, Druskin, Mamonov and Zaslavsky, Inverse Problems 34, 065008 (2018), arXiv:1704.08375.
 
     Examples
     --------

@@ -30,6 +30,10 @@ def mass_matrix(samples: ArrayLike) -> Array:
     numpy.ndarray
         :math:`P^T P`, shaped ``(mn, mn)``. Its block (i, j) is :math:`(D_{i+j} + D_{|i-j|}) / 2`.
 
+    References
+    ----------
+    .. [1] Borcea, Druskin, Mamonov and Zaslavsky, Inverse Problems 34, 065008 (2018), arXiv:1704.08375.
+
     Examples
     --------
     >>> mass_matrix(np.reshape([1, 0.5, 0.2, 0], (4, 1, 1)))
@@ -52,6 +56,10 @@ def stiffness_matrix(samples: ArrayLike) -> Array:
     numpy.ndarray
         :math:`P^T \mathcal P P`, shaped ``(mn, mn)``. Its block (i, j) is the mean of the four samples
         :math:`D_{|i \pm j \pm 1|}`.
+
+    References
+    ----------
+    .. [1] Borcea, Druskin, Mamonov and Zaslavsky, Inverse Problems 34, 065008 (2018), arXiv:1704.08375.
 
     Examples
     --------
@@ -83,6 +91,10 @@ def block_cholesky(matrix: ArrayLike, m: int, rotations: ArrayLike | None = None
     ------
     InputError
         If `matrix` is not positive definite, as the mass matrix of noisy samples seldom is without loading.
+
+    References
+    ----------
+    .. [1] Borcea, Druskin, Mamonov and Zaslavsky, Inverse Problems 34, 065008 (2018), arXiv:1704.08375.
 
     Examples
     --------

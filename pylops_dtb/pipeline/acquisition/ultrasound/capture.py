@@ -105,6 +105,10 @@ def transform_capture(
     front wall, with the wall for their surface. The Schur algorithm then peels reflection coefficients
     :math:`K_k` from :math:`aP`, whose Born data are :math:`\operatorname{artanh} K_k`.
 
+    References
+    ----------
+    .. [1] Borcea, Druskin, Mamonov and Zaslavsky, Inverse Problems 34, 065008 (2018), arXiv:1704.08375.
+
     Examples
     --------
     A plate in water, whose back wall echoes at sample 400 and again every 100 samples:
