@@ -148,8 +148,11 @@ def test_a_record_without_its_direct_wave():
     check(case, result.primaries / 5, np.s_[5:])
     assert result.settings.gain == pytest.approx(5, rel=0.2)
     case = plain()
+    undeclared = transform(case, case.scattered)
+    assert "found from the multiples" in str(undeclared.report)
+    check(case, undeclared.primaries, most=-10, harm=0.06)
     with pytest.raises(InputError, match="no direct wave"):
-        transform(case, case.scattered)
+        transform(case, case.primaries)
 
 
 def test_a_filter_acts_on_everything_alike():

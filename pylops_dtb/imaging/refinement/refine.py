@@ -143,7 +143,7 @@ def refine(
     >>> survey = Survey([[0.0]], dt=0.004, nt=150, wav=ricker(15, 0.004))
     >>> data = simulate(Model(2000, 2e6 * np.exp(dq), spacing=5), survey)
     >>> result, truth = refine(data, background, survey), Born(background, survey) @ dq
-    >>> bool(norm(result.born - truth) < 0.05 * norm(truth))
+    >>> bool(np.linalg.norm(result.born - truth) < 0.05 * np.linalg.norm(truth))
     True
     >>> 5 * int(result.impedance.argmax())  # The bed's depth in m.
     200

@@ -22,6 +22,7 @@ _HARMLESS = 0.01  # A step that changes less than this share of the record is no
 # True predictions that lie on primaries may raise the level too. Of 140 random layered records, 2 % rose by
 # more than this with the right surface, and three in four with a surface that was not there.
 _ADDED_DB = 1.0
+_MADE_DB = 3.0  # The same where events are cancelled or made outright. With both tests, 3 % and 79 %.
 _INVENTED = 0.25  # Of the ROM's change, in energy. On the sweep's flat records it invents under 0.02.
 _SLIGHT = 0.1  # Of the record. The ends of a short line invent less, and leaving that out needs no doubt.
 # Multiples that are in a record lower it by this much, and by as much more than if they come `_MISTIMED`
@@ -36,7 +37,8 @@ def judged(matrix: StationMatrix, solution: Solution, qc: QC) -> Solution:
     level = _level(echoes, solution.once if matrix.reflects else solution.born, period, not matrix.reflects)
     if surface != "absorbing" and np.isfinite(level).any():
         qc.note(f"Where multiples were predicted, the level changed by {np.nanmedian(level):+.1f} dB.")
-    failed = (level > _ADDED_DB) & _mostly(level > 0, level) & (surface != "absorbing")
+    made = (level > 0) & (_level(echoes, solution.once, period, True) > _MADE_DB)
+    failed = ((level > _ADDED_DB) | made) & _mostly(level > 0, level) & (surface != "absorbing")
     # Where the stations alias the echoes, the ROM may cancel what the surface step cannot predict.
     rom_alone = (
         failed
