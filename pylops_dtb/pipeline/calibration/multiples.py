@@ -29,7 +29,8 @@ _TAIL = 0.5
 # The share of the misfit that the multiples must explain. In nine gathers with none, a filter explained up to
 # 0.06 by chance. In thirty with some, it explained from 0.18 to 0.9.
 _TOLD = 0.08
-_FAINT = 0.01  # Of the record. A fit that takes out less has fitted the errors of the interpolation.
+# Of the record. Fits to a line's interpolation errors took out 0.0006, and to a sea floor's multiples 0.19.
+_FAINT = 0.003
 _BETTER = 1.25  # A freer filter must explain this many times as much, since it also fits a little by chance.
 
 
@@ -65,8 +66,8 @@ def checked_signature(matrix: Matrix, qc: QC) -> InverseSignature:
     fits.append(misfit.fitted(matrix.lags[ahead <= _AHEAD], np.diag(sizes), short))
     # A filter that is far too strong takes everything away, so its low misfit means nothing.
     fits = [fit if part.is_passive(fit.signature, fit.once) else misfit.raw for fit in fits]
-    least = _FAINT * np.linalg.norm(part.records)
-    fits = [fit if np.linalg.norm(fit.once - part.records) > least else misfit.raw for fit in fits]
+    least = _FAINT * part.fit_weights().max() * np.linalg.norm(part.observed(part.records))
+    fits = [fit if np.linalg.norm(fit.left - misfit.raw.left) > least else misfit.raw for fit in fits]
     explained = [1 - fit.misfit / misfit.raw.misfit for fit in fits]
     if not max(explained) > _TOLD:
         qc.doubt(
