@@ -22,6 +22,14 @@ from .surface import Removal
 _CHUNK = 2**20  # Samples of a scan that go through the flow together.
 
 
+@dataclass(frozen=True)
+class _Probe:
+    """What one record told of its probe, and the `setup` that another must share to use that."""
+
+    calibration: Calibration
+    setup: dict[str, float]
+
+
 @dataclass(frozen=True, kw_only=True, eq=False, repr=False)
 class CaptureResult:
     """A transformed capture or scan. All arrays have its shape, time axis and units.
@@ -52,8 +60,7 @@ class CaptureResult:
     delay: float
     report: Report
     front_wall: FrontWall | None = None
-    _calibration: Calibration = field(repr=False)
-    _setup: dict[str, float] = field(repr=False)
+    _probe: _Probe = field(repr=False)
 
     def __repr__(self) -> str:
         return f"CaptureResult(shape={self.born.shape}, verdict={self.report.verdict!r})"
@@ -170,8 +177,7 @@ def _array(
         delay=_delay(found, clock),
         report=report,
         front_wall=wall,
-        _calibration=found,
-        _setup=setup,
+        _probe=_Probe(found, setup),
     )
 
 
@@ -210,8 +216,7 @@ def _scan(given: Array, clock: CaptureClock, like: object) -> CaptureResult:
         born=np.subtract(traces, change, out=change, dtype=dtype).reshape(given.shape),
         delay=_delay(found, clock),
         report=report,
-        _calibration=found,
-        _setup=setup,
+        _probe=_Probe(found, setup),
     )
 
 
@@ -262,8 +267,8 @@ def _known(like: object, setup: dict[str, float]) -> Calibration | None:
     if not isinstance(like, CaptureResult):
         raise InputError(f"like must be a result of transform_capture, not {type(like).__name__}.")
     for name, here in setup.items():
-        if not np.isclose(here, there := like._setup[name], rtol=1e-4, atol=0):
+        if not np.isclose(here, there := like._probe.setup[name], rtol=1e-4, atol=0):
             raise InputError(f"The {name} is {here:g} here but {there:g} in like. They must be the same.")
-    if not like._calibration.surfaces:
+    if not like._probe.calibration.surfaces:
         raise InputError("No multiples were found in like. It must hold the first one of a flat back wall.")
-    return like._calibration
+    return like._probe.calibration
