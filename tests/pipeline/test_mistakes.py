@@ -112,6 +112,18 @@ def test_a_dead_or_noisy_trace_of_a_cube_changes_no_other(level):
     np.testing.assert_allclose(result.primaries.reshape(6, -1)[others], whole[others], rtol=0, atol=1e-15)
 
 
+def test_a_fitted_wavelet_does_not_hide_a_wrong_depth():
+    right, wrong = (sea.survey(20.0 * np.arange(16), depths=(z, z), nt=130) for z in (8, 16))
+    case = sea.sloping(right, 130, reflection=0.4)
+    with pytest.warns(DataWarning, match="the depths"):
+        lines.operator(sea.sloping(wrong, 130), fit_wavelet=True).transform(case.data)
+
+
+def test_a_wrong_gain_is_told_by_the_strength_of_the_multiples():
+    with pytest.warns(DataWarning, match="predicted 1.6 times as strong"):
+        CASE.operator(direct="subtracted").transform(CASE.scattered, Settings(gain=1.8))
+
+
 def test_the_operator_takes_what_transform_takes(tmp_path):
     with h5py.File(tmp_path / "data.h5", "w") as file:
         np.testing.assert_array_equal(DTB @ file.create_dataset("d", data=CASE.data), clean())

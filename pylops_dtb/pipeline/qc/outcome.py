@@ -23,6 +23,8 @@ _HARMLESS = 0.01  # A step that changes less than this share of the record is no
 # more than this with the right surface, and three in four with a surface that was not there.
 _ADDED_DB = 1.0
 _MADE_DB = 3.0  # The same where events are cancelled or made outright. With both tests, 3 % and 79 %.
+# Wrong strengths of a prediction. At these, under 3 % of the same records cancel `_ADDED_DB` better.
+_RESCALED = 0.5, 1.6
 _INVENTED = 0.25  # Of the ROM's change, in energy. On the sweep's flat records it invents under 0.02.
 _SLIGHT = 0.1  # Of the record. The ends of a short line invent less, and leaving that out needs no doubt.
 # Multiples that are in a record lower it by this much, and by as much more than if they come `_MISTIMED`
@@ -62,6 +64,8 @@ def judged(matrix: StationMatrix, solution: Solution, qc: QC) -> Solution:
             'surface="absorbing". If it does, check the kind of surface, the depths, the gain and its sign.',
             failed,
         )
+    elif matrix.reflects and not matrix.filled and not qc.doubts:
+        _check_strength(matrix, solution.once, level, qc)
     if (second & (invented * _change(solution.once, solution.born) ** 2 > _SLIGHT**2)).any():
         qc.doubt(
             "internal-step",
@@ -107,6 +111,24 @@ def _fate(setting: object, step: str) -> str:
 
 def _own(values: Array) -> Array:
     return values if len(values) > 1 else values[0]
+
+
+def _check_strength(matrix: StationMatrix, once: Array, level: Array, qc: QC) -> None:
+    """Doubt multiples that would cancel clearly better if they were predicted at another strength.
+
+    Under a free surface, a fitted wavelet can make up for a wrong depth in the direct wave, but not in them.
+    """
+    echoes = matrix.echoes
+    for factor in _RESCALED:
+        other = _level(echoes, echoes + factor * (once - echoes), matrix.period)
+        if (better := (other < level - _ADDED_DB) & _mostly(other < level, level)).any():
+            qc.doubt(
+                "gain-differs",
+                f"The multiples would cancel {(level - other)[better].max():.1f} dB better if they were "
+                f"predicted {factor:g} times as strong, so part of them remains. Check the depths, the kind "
+                "of surface and the gain.",
+                better,
+            )
 
 
 def _check_no_surface(matrix: StationMatrix, solution: Solution, qc: QC) -> Array:
