@@ -6,9 +6,10 @@ from ...core.checks import Array
 from ...records.noise.estimate import noise_level
 from ..reference.prepare import PreparedReference
 from ..settings import Settings
+from ..solver.echoes import EchoMatrix
 from ..solver.matrix import Solution
 from ..solver.stations import StationMatrix
-from .outcome import judged
+from .outcome import judged, note_level
 from .report import QC, seconds
 
 _DROWNED = 0.4  # Noise over echoes, in RMS. A predicted multiple takes on the noise of two traces.
@@ -24,6 +25,8 @@ def check_solution(solution: Solution, qc: QC) -> Solution:
     """Judge the `solution`, and return what is to be kept of it."""
     matrix, settings = solution.matrix, solution.settings
     if not isinstance(matrix, StationMatrix):
+        if not isinstance(matrix, EchoMatrix):  # Pulse-echo records give the drop of each multiple.
+            note_level(solution, qc)
         return solution
     prepared, noise = matrix.reference, noise_level(np.asarray(settings.noise))
     if prepared.setup.wav is None:

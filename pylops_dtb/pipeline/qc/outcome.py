@@ -18,6 +18,7 @@ from ..solver.stations import StationMatrix
 from ..solver.wide_angles import ALL_ANGLES
 from .report import QC
 
+_SAMPLED = 500  # Traces of a long stretch that are enough to tell its level.
 _HARMLESS = 0.01  # A step that changes less than this share of the record is not judged.
 # True predictions that lie on primaries may raise the level too. Of 140 random layered records, 2 % rose by
 # more than this with the right surface, and three in four with a surface that was not there.
@@ -37,8 +38,8 @@ def judged(matrix: StationMatrix, solution: Solution, qc: QC) -> Solution:
     surface, echoes, period = matrix.reference.setup.surface, matrix.echoes, matrix.period
     given, settings = matrix.settings, solution.settings
     level = _level(echoes, solution.once if matrix.reflects else solution.born, period, not matrix.reflects)
-    if surface != "absorbing" and np.isfinite(level).any():
-        qc.note(f"Where multiples were predicted, the level changed by {np.nanmedian(level):+.1f} dB.")
+    if surface != "absorbing":
+        _note(level, qc)
     made = (level > 0) & (_level(echoes, solution.once, period, True) > _MADE_DB)
     failed = ((level > _ADDED_DB) | made) & _mostly(level > 0, level) & (surface != "absorbing")
     # Where the stations alias the echoes, the ROM may cancel what the surface step cannot predict.
@@ -84,6 +85,19 @@ def judged(matrix: StationMatrix, solution: Solution, qc: QC) -> Solution:
         born=np.where(dropped[:, None, None, None], once, solution.born),
         settings=replace(settings, angle=_own(angle), surface_step=_own(ran)),
     )
+
+
+def note_level(solution: Solution, qc: QC) -> None:
+    """Say how far the surface step lowered a matrix of any kind, from a sample of its traces."""
+    records = solution.matrix.records
+    traces = [x.reshape(-1, records.shape[-1]) for x in (records, solution.once)]
+    before, after = (x[None, None, :: len(x) // _SAMPLED + 1].astype(float) for x in traces)
+    _note(_level(before, after, solution.matrix.period), qc)
+
+
+def _note(level: Array, qc: QC) -> None:
+    if np.isfinite(level).any():
+        qc.note(f"Where multiples were predicted, the level changed by {np.nanmedian(level):+.1f} dB.")
 
 
 def _level(before: Array, after: Array, period: float, outright: bool = False) -> Array:
