@@ -65,6 +65,7 @@ def test_a_line_with_no_wavelet_loses_its_multiples_and_keeps_its_primaries(dipp
     left, harm = dipping.scores(result.primaries, LATER)
     assert left < -15 and harm < 0.04
     assert "route for long cables" in str(result.report)
+    assert float(str(result.report).split("level changed by ")[1].split()[0]) < -6
     assert result.report.trusted[LATER].all() and not result.report.trusted[0]
     np.testing.assert_allclose(result.reference + result.scattered, dipping.data, atol=1e-20)
 

@@ -88,11 +88,15 @@ def judged(matrix: StationMatrix, solution: Solution, qc: QC) -> Solution:
 
 
 def note_level(solution: Solution, qc: QC) -> None:
-    """Say how far the surface step lowered a matrix of any kind, from a sample of its traces."""
-    records = solution.matrix.records
-    traces = [x.reshape(-1, records.shape[-1]) for x in (records, solution.once)]
+    """Say how far the surface step lowered a matrix of any kind, on the traces that a fit would judge."""
+    matrix = solution.matrix
+    if solution.once is matrix.records or matrix.signature is None or not matrix.signature.taps.any():
+        return
+    weights = matrix.fit_weights()
+    nt = weights.shape[-1]
+    traces = [weights * matrix.observed(x)[..., :nt].reshape(-1, nt) for x in (matrix.records, solution.once)]
     before, after = (x[None, None, :: len(x) // _SAMPLED + 1].astype(float) for x in traces)
-    _note(_level(before, after, solution.matrix.period), qc)
+    _note(_level(before, after, matrix.period), qc)
 
 
 def _note(level: Array, qc: QC) -> None:
