@@ -43,14 +43,13 @@ def judged(matrix: StationMatrix, solution: Solution, qc: QC) -> Solution:
     made = (level > 0) & (_level(echoes, solution.once, period, True) > _MADE_DB)
     failed = ((level > _ADDED_DB) | made) & _mostly(level > 0, level) & (surface != "absorbing")
     # Where the stations alias the echoes, the ROM may cancel what the surface step cannot predict.
-    rom_alone = (
-        failed
-        & (np.asarray(settings.angle) == ALL_ANGLES)
-        & (_level(echoes, solution.born, period, True) < -_ADDED_DB)
-    )
+    rom_alone = failed & (np.asarray(settings.angle) == ALL_ANGLES)
+    if rom_alone.any():
+        rom_alone &= _level(echoes, solution.born, period, True) < -_ADDED_DB
     failed &= ~rom_alone
     invented = invented_share(solution.once, solution.born, period)
-    second = ~failed & _matters(solution.once, solution.born) & (invented > _INVENTED)
+    change = _change(solution.once, solution.born)
+    second = ~failed & (change > _HARMLESS) & (invented > _INVENTED)
     reflects = np.zeros(len(level), bool)
     if surface == "absorbing":
         reflects = _check_no_surface(matrix, solution, qc)
@@ -67,7 +66,7 @@ def judged(matrix: StationMatrix, solution: Solution, qc: QC) -> Solution:
         )
     elif matrix.reflects and not matrix.filled and not qc.doubts:
         _check_strength(matrix, solution.once, level, qc)
-    if (second & (invented * _change(solution.once, solution.born) ** 2 > _SLIGHT**2)).any():
+    if (second & (invented * change**2 > _SLIGHT**2)).any():
         qc.doubt(
             "internal-step",
             f"{invented[second].max():.0%} of the ROM's change is events that the record does not hold"
@@ -106,16 +105,13 @@ def _note(level: Array, qc: QC) -> None:
 
 def _level(before: Array, after: Array, period: float, outright: bool = False) -> Array:
     """The change of level in dB for each member, or NaN where the step is too slight to judge."""
-    return np.where(_matters(before, after), level_change(before, after, period, outright), np.nan)
+    matters = _change(before, after) > _HARMLESS
+    return np.where(matters, level_change(before, after, period, outright), np.nan)
 
 
 def _mostly(holds: Array, level: Array) -> bool:
     """Whether that holds for most members with a `level`. The traces of a section have one surface."""
     return bool(2 * holds.sum() > np.isfinite(level).sum())
-
-
-def _matters(before: Array, after: Array) -> Array:
-    return _change(before, after) > _HARMLESS
 
 
 def _change(before: Array, after: Array) -> Array:
