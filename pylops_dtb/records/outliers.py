@@ -11,7 +11,7 @@ _FAINT = 1e-3  # Of a trace's RMS. A smaller offset changes no result by as much
 _START = 3  # Samples at a trace's start, where no wave has come yet.
 _POOLED = 5.0  # Traces share an offset if it is this many times their scatter about it.
 # A bad trace is this many times further from its neighbours than is usual, and at least this share of its
-# size. Under noise alone the first ratio stays below 2, and over point scatterers below 4.
+# size. Both are judgements: they catch a reversed trace, and noise of three times the echoes.
 _UNUSUAL, _GROSS = 5.0, 0.4
 
 

@@ -13,7 +13,7 @@ from ..core.wavelet import middle_period
 from .outliers import trace_level
 from .taper import ramp
 
-# Of the direct wave's peak. A Ricker wavelet that is cut at one period leaves a little less.
+# Of the direct wave's peak. A smaller step is left in, as too faint to matter.
 _FAINT_STEP = 1e-3
 _LACKING = 0.25  # Of the reference's step. A trace with less of it has none, but for noise and late echoes.
 

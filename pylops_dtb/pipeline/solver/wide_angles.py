@@ -12,8 +12,8 @@ from ...records.radiation import Radiation
 
 ALL_ANGLES = 90.0  # Degrees from the vertical.
 _BINS = 10  # Equal steps in the sine of the angle.
-# By this share of a plane wave the change may exceed that at normal incidence. On contrasts in density it
-# exceeds it by under 0.05 at every angle, and near a critical angle by 0.15 to 1.
+# By this share of a plane wave the change may exceed that at normal incidence. Under 48 stations it did not
+# exceed it over contrasts in density, and did by 0.2 to 1 near a critical angle. Short arrays may stop early.
 _MOST_EXCESS = 0.1
 # Angles with less than this share of the energy hold mostly the diffractions of the line's ends.
 _FAINT = 0.01

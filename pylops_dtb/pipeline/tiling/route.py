@@ -19,7 +19,7 @@ from ..settings import Settings
 from ..transform import transform_tile
 
 _BAD_FITS = {"reference-misfit", "direct-wave-remnant", "shallow-echoes", "other-wavelet", "other-spreading"}
-_CLEARLY_LESS_DB = 0.5  # Of clutter. The two routes differ by less on a record that both suit.
+_CLEARLY_LESS_DB = 0.5  # Of clutter. A margin, not measured, so that a tie keeps the wavelet that was given.
 
 
 def best_route(acquisition: AnyAcquisition, data: Array, settings: Settings) -> AnyAcquisition:
