@@ -8,11 +8,23 @@ from typing import TYPE_CHECKING
 if TYPE_CHECKING:
     from .core import DataWarning, InputError, Model, SetupError, Survey, ricker
     from .core.jobs import use_mpi
-    from .imaging import Refinement, migrate, migrate_with_velocity, refine, rom_image, total_focus
+    from .demultiple import Report, Result, Settings
+    from .demultiple.acquisition.ultrasound.capture import CaptureResult, transform_capture
+    from .demultiple.external_model import subtract
+    from .demultiple.internal.response import remove_internal_multiples
+    from .imaging import (
+        Refinement,
+        VelocityPicks,
+        migrate,
+        migrate_with_velocity,
+        migration_cost,
+        pick_velocities,
+        refine,
+        rom_image,
+        total_focus,
+    )
     from .modelling import simulate
     from .operators import Born, BornWithVelocity, DataToBorn
-    from .pipeline import Report, Result, Settings
-    from .pipeline.acquisition.ultrasound.capture import CaptureResult, transform_capture
 
 __all__ = [
     "Born",
@@ -28,12 +40,17 @@ __all__ = [
     "Settings",
     "SetupError",
     "Survey",
+    "VelocityPicks",
     "migrate",
     "migrate_with_velocity",
+    "migration_cost",
+    "pick_velocities",
     "refine",
+    "remove_internal_multiples",
     "ricker",
     "rom_image",
     "simulate",
+    "subtract",
     "total_focus",
     "transform_capture",
     "use_mpi",
@@ -43,9 +60,11 @@ __all__ = [
 _HOMES = (
     "core",
     "core.errors",
-    "pipeline",
+    "demultiple",
     "core.jobs",
-    "pipeline.acquisition.ultrasound.capture",
+    "demultiple.internal.response",
+    "demultiple.external_model",
+    "demultiple.acquisition.ultrasound.capture",
     "modelling",
     "operators",
     "imaging",

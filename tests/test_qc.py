@@ -84,11 +84,11 @@ def test_the_command_stacks_a_line_and_midpoint_gathers(tmp_path, monkeypatch):
     (tmp_path / "picks.csv").write_text("time;velocity\n0,5;1500\n1,3;2200\n")
     for name, records in (("before", BEFORE), ("after", AFTER)):
         io.create(f"{name}.sgy", records, SURVEY)
-        words = {"cdp": np.arange(120) // 40, "offset": np.tile(OFFSETS, 3)}
+        words = {"cdp": 300 + np.arange(120) // 40, "offset": np.tile(OFFSETS, 3)}
         write_segy(tmp_path / f"cdp_{name}.sgy", records[:3].reshape(120, -1), **words)
     for line in (
         "before.sgy after.sgy --stacking-velocity picks.csv -o a.png",
-        "cdp_before.sgy cdp_after.sgy --layered --stacking-velocity 0.5:1500,1.3:2200 -o b.pdf",
+        "cdp_before.sgy cdp_after.sgy --layered --stacking-velocity 0.5:1500,1.3:2200 --cdp 301 -o b.pdf",
     ):
         assert main(["qc", *line.split(), "--power", "0"]) == 0
     assert [len(found[1]) for found in drawn] == [2 * 23 + 40, 3]

@@ -4,7 +4,7 @@ import numpy as np
 
 from ..core import InputError, Model, Survey
 from ..core.checks import Array
-from ..records.editing import dead_traces
+from ..demultiple.traces.editing import dead_traces
 
 # Of a trace's RMS. Two runs of one solver in single precision differ by less, and any echo is larger.
 _SAME_RECORD = 1e-4

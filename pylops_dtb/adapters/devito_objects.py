@@ -17,6 +17,7 @@ MS = 1e-3  # Devito counts time in ms, and so speed in km/s.
 _DENSITY = 1000.0  # kg/m³ in one of Devito's g/cm³.
 _SAME_NODE = 0.01  # Cells. It allows for an origin in float32.
 _WAVELET_END = 1e-7  # Of the source's peak. Later samples are lost in float32, and are cut off.
+_IN_METRES = 25, 25_000  # km/s. Sound is slower than the first, and radar waves are faster than the second.
 _NOT_ACOUSTIC = {"vs", "lam", "mu", "epsilon", "delta", "qp", "qs"}
 # Of the amplitude over the record: as much as the transform's own error on good records.
 _NOTABLE_LOSS = 0.05
@@ -121,6 +122,12 @@ def checked_model(solver: Any, model: Any) -> Any:
         raise InputError(
             f"The model has {', '.join(other)}, but the transform is acoustic, isotropic and lossless. Build "
             "the model from vp alone."
+        )
+    slowest = float(np.min(medium.vp.data))
+    if _IN_METRES[0] < slowest < _IN_METRES[1]:
+        raise InputError(
+            f"The model's vp is at least {slowest:g}, so it seems to be in m/s. Devito's seismic models are "
+            "in km/s, with times in ms and frequencies in kHz. Divide vp by 1000."
         )
     _check_edges(solver)
     if uses_buoyancy(solver) and "b" not in medium.physical_parameters:

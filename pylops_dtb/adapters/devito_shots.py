@@ -12,15 +12,15 @@ from ..core.checks import Array, one_of
 from ..core.errors import warn
 from ..core.survey import FEWEST_PLACES
 from ..core.wavelet import middle_period
+from ..demultiple import Result, Settings
+from ..demultiple.acquisition.stations import explain_wells
+from ..demultiple.direct_wave.fit import gain_on_traces
+from ..demultiple.direct_wave.gains import overall_gain
+from ..demultiple.qc.report import QC
+from ..demultiple.traces.editing import dead_traces
 from ..modelling.checks import check_experiment, fine_enough, grid_doubted_already
 from ..operators import DataToBorn
 from ..operators.data_to_born import KEEP
-from ..pipeline import Result, Settings
-from ..pipeline.acquisition.wells import in_wells
-from ..pipeline.calibration.direct_wave import gain_on_traces
-from ..pipeline.qc.report import QC
-from ..records.editing import dead_traces
-from ..records.gains import overall_gain
 from .devito_checks import UNFIT, lacks_direct_wave, near_misfit, refuse_background, sharp_doubts
 from .devito_objects import MS, checked_model, experiment, loss_doubts, positions, step_doubts, wavelet
 from .devito_records import gathered, modelled, points, resampled, shot_positions
@@ -61,8 +61,8 @@ def devito_to_born(
     src : examples.seismic.PointSource, optional
         A source whose wavelet replaces the geometry's.
     keep : {"born", "total", "primaries", "multiples"}, optional
-        The attribute of `Result` to return. "born" replaces the observed less the modelled record, and
-        "total" the observed record itself.
+        The attribute of `Result` to return. "born" replaces the observed less the modelled record in
+        RTM and LSRTM. "total" adds the background's record back. None suits FWI, which models multiples.
     direct : {"present", "subtracted"}, optional
         "subtracted" is for residuals: the observed records less those of the smooth background.
     layered : bool, optional
@@ -169,7 +169,7 @@ def _served(
     """The transform if the records allow one, and else the scattered records as they are."""
     period, full = middle_period(survey.known_wav()), np.array_equal(survey.sensors, survey.receivers)
     echoes = None
-    if not full and (reason := in_wells(survey.sensors, survey.receivers)):
+    if not full and (reason := explain_wells(survey.sensors, survey.receivers)):
         qc.doubt("wells", f"{reason} The records come back untransformed.")
         echoes = data - reference if direct == "present" else data
     elif direct == "present" and lacks_direct_wave(data, reference, period):

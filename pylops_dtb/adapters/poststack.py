@@ -12,10 +12,10 @@ from ..core import InputError
 from ..core.checks import SURFACES, Array, finite_number, one_of, positive_number, real_array
 from ..core.errors import warn
 from ..core.wavelet import checked_wavelet
+from ..demultiple import Settings
+from ..demultiple.qc.report import QC
+from ..demultiple.wavelet.zero_phase import support
 from ..operators import DataToBorn
-from ..pipeline import Settings
-from ..pipeline.qc.report import QC
-from ..records.signature.zero_phase import support
 from .reports import joined
 
 # The direct wave, in wavelets, that goes with echoes of wav * ∂ ln(impedance), which is twice the reflection

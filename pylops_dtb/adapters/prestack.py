@@ -10,14 +10,14 @@ from ..core import InputError, Model, Survey
 from ..core.checks import MIRROR, Array, finite_array, one_of, real_array, result_type
 from ..core.errors import warn
 from ..core.wavelet import band
-from ..pipeline.acquisition.gather import FEWEST_OFFSETS
-from ..pipeline.acquisition.gather_geometry import spreads
-from ..records.editing import dead_traces
-from ..records.interpolation.offsets import distinct, folded
-from ..records.marine.first_arrivals import find_sea_floor
-from ..records.marine.working_clock import shifted
-from ..records.plane_waves import WHOLE_REACH, decomposed
-from ..records.resampling import Band
+from ..demultiple.acquisition.gather_geometry import spreads
+from ..demultiple.acquisition.marine.layered import FEWEST_OFFSETS
+from ..demultiple.direct_wave.picks import choose_near_channels, pick_first_arrivals
+from ..demultiple.traces.editing import dead_traces
+from ..demultiple.traces.offsets import average_equal_offsets, find_distinct_offsets
+from ..demultiple.traces.plane_waves import WHOLE_REACH, decompose_gather
+from ..demultiple.traces.resampling import Band
+from ..demultiple.traces.working_clock import shifted
 
 _STEEPEST = 45.0  # Degrees. The linear formulas of the inversion fail well before this.
 _FAINT = 1e-4  # Of the peak power of the pulse with its ghosts. Where it is 40 dB down, half is undone.
@@ -114,15 +114,16 @@ def _response(
     traces: Array, offsets: Array, depths: Array, survey: Survey, point: bool
 ) -> tuple[Array, float] | None:
     """The reflection response by slowness and intercept time, and the step between its slownesses."""
-    if len(distinct(np.sort(offsets))) < FEWEST_OFFSETS:
+    if len(find_distinct_offsets(np.sort(offsets))) < FEWEST_OFFSETS:
         return None
     lead = round(survey.t0 / survey.dt)
-    offsets, traces = folded(offsets, shifted(traces, lead))
+    offsets, traces = average_equal_offsets(offsets, shifted(traces, lead))
     pulse, scale = Band.of(traces), abs(traces).max()
-    if (floor := find_sea_floor(traces, offsets, pulse)) is None:
+    near, (source, receiver) = choose_near_channels(offsets, pulse.period), np.median(depths, axis=1)
+    picks = pick_first_arrivals(traces[near], offsets[near], np.array([source, receiver]), pulse.period)
+    if picks.floor is None:
         return None
-    waves, spectra = decomposed(traces / scale, offsets, floor.time, pulse.period, point)
-    source, receiver = np.median(depths, axis=1)
+    waves, spectra = decompose_gather(traces / scale, offsets, picks.floor, point)
     delay = lead - survey.t0 / survey.dt - survey.wavcenter
     forward = rfft(survey.known_wav(), waves.size)[1:] * np.exp(-1j * waves.omega[1:] * delay)
     forward = forward / waves.slant_feedback((source, receiver), MIRROR[survey.surface])[:, 1:]

@@ -5,8 +5,8 @@ from dataclasses import replace
 import numpy as np
 
 from ..core.checks import Array
-from ..pipeline import Report, Result, Settings
-from ..pipeline.qc.report import QC
+from ..demultiple import Report, Result, Settings
+from ..demultiple.qc.report import QC
 
 
 def untransformed(echoes: Array, reference: Array, settings: Settings) -> Result:

@@ -16,13 +16,16 @@ from importlib.metadata import version
 from io import TextIOWrapper
 
 from ..core.errors import InputError, SetupError
-from .messages import answering, complain, showing_doubts
+from ..core.remedies import worded_by
+from .advice import CommandWording
+from .messages import complain, showing_doubts
 
 COMMANDS = {
     "check": "describe a file, and say whether the transform suits it and what it will cost",
     "transform": "take the multiples out of a file of records",
     "capture": "take the multiples out of an ultrasonic capture, with no reference or pulse",
     "qc": "draw near traces, autocorrelations, semblance and stacks before and after the transform",
+    "velocity": "pick a smooth velocity model for migration on a line's primaries",
     "migrate": "make a depth image of transformed records",
     "simulate": "model records with Devito",
     "demo": "model, transform and migrate an example, and draw the result",
@@ -50,7 +53,7 @@ def main(argv: Sequence[str] | None = None) -> int:
         sys.stdout.reconfigure(errors="backslashreplace")  # Not every code page has τ or a dash.
     words = sys.argv[1:] if argv is None else argv
     arguments = _parser().parse_args(words)
-    with answering(words, arguments):
+    with worded_by(CommandWording(words, arguments)):
         return _run(arguments)
 
 
@@ -66,7 +69,7 @@ def _run(arguments: argparse.Namespace) -> int:
         return MACHINE
     except KeyboardInterrupt:
         folder = getattr(arguments, "checkpoint", None)
-        resumes = folder is not None and any(folder.glob("*.npz"))
+        resumes = folder is not None and any(folder.rglob("*.npz"))
         complain("Interrupted. The same command goes on from its checkpoint." if resumes else "Interrupted.")
         return INTERRUPTED
     return DOUBTED if arguments.doubts and getattr(arguments, "strict", False) else 0

@@ -14,6 +14,7 @@ from ..core.checks import Array
 from ..io.records import check_suffix
 from ..io.traces import live_numbers
 from . import inputs, options
+from .job import KEPT
 from .messages import counted, doubt, say, say_report
 from .outputs import check_outputs, write_picture
 
@@ -34,7 +35,7 @@ examples:
         "--velocity",
         type=options.positive,
         metavar="M/S",
-        help="longitudinal, in the part, for an array (default: a BRAIN file's own)",
+        help="longitudinal, in the part, for an array (default: a BRAIN or MFMC file's own)",
     )
     add(
         "--like",
@@ -42,6 +43,7 @@ examples:
         metavar="FILE",
         help="a capture of a plain block with the same probe, gain and coupling, to take the response from",
     )
+    add("--no-adaptation", action="store_true", help="subtract the multiples just as they are predicted")
     group = options.add_output(
         parser,
         "a copy of FILE with the new samples",
@@ -58,25 +60,39 @@ examples:
 
 def run(arguments: Namespace) -> None:
     check_outputs(arguments)
-    record = _Record.read(arguments.file, arguments)
-    check_suffix(arguments.output, record.gathers.traces)
+    traces = inputs.read_traces(arguments.file, arguments)
+    check_suffix(arguments.output, traces)
+    records = [_Record.of(frame, arguments) for frame in _split_frames(traces)]
+    parts, record = [each.gathers for each in records], records[0]
     if arguments.picture and record.sensors is not None and record.velocity is None:
         raise InputError(
             f"{arguments.file} gives no velocity, which an image needs. Give that of longitudinal waves in "
             "the part (--velocity)."
         )
+    of_the_files = tuple(arguments.doubts)
     like = None if arguments.like is None else _block(arguments, record.velocity)
     if record.sensors is None:
-        traces = record.gathers.traces
-        say(f"{traces.path}: {traces.encoding}; {counted(len(record.gathers.index), 'A-scan')}.")
-    result = record.transformed(like)
-    kept = getattr(result, arguments.keep)
-    record.gathers.write(arguments.output, kept.reshape(record.gathers.shape), force=arguments.force)
-    say_report(result.report)
-    say(f"Wrote {arguments.output}")
+        count = counted(sum(len(part.index) for part in parts), "A-scan")
+        say(
+            f"{traces.path}: {traces.encoding}; {count}, sampled every {traces.interval():g} s from "
+            f"{traces.t0:g} s."
+        )
+    kept = []
+    for number, each in enumerate(records):
+        if len(records) > 1:
+            say(f"{inputs.name_part(parts, number)}.")
+        result = each.transform(like, not arguments.no_adaptation)
+        kept.append(getattr(result, arguments.keep).reshape(each.gathers.shape))
+        say_report(result.report, of_the_files)
+    io.write_gathers(arguments.output, parts, kept, force=arguments.force)
+    say(f"Wrote {arguments.output}: {KEPT[arguments.keep]} (--keep {arguments.keep}).")
     if arguments.picture:
-        panels = {"Input": record.samples, arguments.keep.capitalize(): kept}
-        (_draw_scan if record.sensors is None else _draw_images)(panels, record, result, arguments)
+        panels = {"Input": records[-1].samples, arguments.keep.capitalize(): getattr(result, arguments.keep)}
+        (_draw_scan if record.sensors is None else _draw_images)(panels, records[-1], result, arguments)
+
+
+def _split_frames(traces: io.Traces) -> list[io.Traces]:
+    return io.split(traces) if traces.format == "MFMC" else [traces]
 
 
 @dataclass(frozen=True, eq=False)
@@ -89,9 +105,8 @@ class _Record:
     velocity: float | None = None
 
     @classmethod
-    def read(cls, path: Path, arguments: Namespace, velocity: float | None = None) -> "_Record":
-        """`velocity` serves if nothing else gives one."""
-        traces = inputs.read_traces(path, arguments)
+    def of(cls, traces: io.Traces, arguments: Namespace, velocity: float | None = None) -> "_Record":
+        """Arrange a file's traces. `velocity` serves if nothing else gives one."""
         if _is_scan(traces, arguments):
             gathers = io.Gathers(traces=traces, kind="section", index=live_numbers(traces)[:, None])
             rows = traces.headers["tx"].max() if traces.sources is None and "tx" in traces.headers else 1
@@ -105,16 +120,18 @@ class _Record:
             )
         return cls(gathers, gathers.records(), sensors, arguments.velocity or traces.velocity or velocity)
 
-    def transformed(self, like: "CaptureResult | None" = None) -> "CaptureResult":
+    def transform(self, like: "CaptureResult | None", adaptation: bool) -> "CaptureResult":
         from .. import transform_capture
 
         traces = self.gathers.traces
         dt = traces.interval()
-        return transform_capture(self.samples, dt, self.sensors, self.velocity, t0=traces.t0, like=like)
+        return transform_capture(
+            self.samples, dt, self.sensors, self.velocity, t0=traces.t0, like=like, adaptation=adaptation
+        )
 
 
 def _is_scan(traces: io.Traces, arguments: Namespace) -> bool:
-    """Whether each trace is recorded where it was fired, or nothing says otherwise."""
+    """Tell whether each trace is recorded where it was fired, or nothing says otherwise."""
     if traces.sources is None or traces.receivers is None:
         return arguments.pitch is None
     offsets = np.linalg.norm(traces.receivers - traces.sources, axis=0)[traces.live]
@@ -122,11 +139,11 @@ def _is_scan(traces: io.Traces, arguments: Namespace) -> bool:
 
 
 def _block(arguments: Namespace, velocity: float | None) -> "CaptureResult":
-    """The result of the capture that tells the probe's response. What is wrong with it bears its name."""
-    block = _Record.read(arguments.like, arguments, velocity)
+    """Transform the capture that tells the probe's response. What is wrong with it bears its name."""
+    block = _Record.of(_split_frames(inputs.read_traces(arguments.like, arguments))[0], arguments, velocity)
     try:
         with warnings.catch_warnings(action="ignore", category=DataWarning):
-            result = block.transformed()
+            result = block.transform(None, not arguments.no_adaptation)
     except InputError as error:
         raise InputError(f"In {arguments.like}: {error}") from error
     for text in result.report.doubts:
@@ -137,7 +154,7 @@ def _block(arguments: Namespace, velocity: float | None) -> "CaptureResult":
 def _draw_scan(
     panels: dict[str, Array], record: _Record, result: "CaptureResult", arguments: Namespace
 ) -> None:
-    """An A- or B-scan, or the middle row of a C-scan, on a scale that shows the multiples."""
+    """Draw an A- or B-scan, or the middle row of a C-scan, on a scale that shows the multiples."""
     traces, (rows, count, nt) = record.gathers.traces, record.samples.shape
     shown = np.s_[rows // 2, :: -(-count // 2000)]
     offset = np.nanmedian(record.samples[shown], axis=-1, keepdims=True)

@@ -12,7 +12,7 @@ from ..core import InputError, ricker
 from ..core.checks import Array
 from ..core.memory import require_memory
 from ..core.slips import check_spacing, check_start
-from ..core.wavelet import band
+from ..core.wavelet import band, middle_period
 from ..io.files import require_disk
 from ..io.points import spacing
 from . import inputs, job
@@ -22,7 +22,7 @@ from .outputs import check_outputs
 from .working import MOST_HELD
 
 if TYPE_CHECKING:
-    from ..pipeline.cost import Cost
+    from ..demultiple.run.cost import Cost
 
 _SAMPLED = 2**21  # Samples that are looked at, in traces from all over the file.
 _SEA = 1500.0  # m/s
@@ -33,7 +33,7 @@ def configure(parser: ArgumentParser) -> None:
     parser.usage = "%(prog)s FILE [any options of transform]"
     parser.epilog = """\
 Nothing is written. The exit code is 0 if the transform suits the record and fits this machine, and 1 if not.
-With no --velocity, that of a BRAIN file is taken, or else 1500 m/s."""
+With no --velocity, that of a BRAIN or MFMC file is taken, or else 1500 m/s."""
     job.add_options(parser, required=False)
 
 
@@ -46,12 +46,9 @@ def run(arguments: Namespace) -> None:
     clock = f", {traces.dt:g} s apart, from {traces.t0:g} s" if traces.dt else ""
     marked = "" if traces.live.all() else f"; {np.sum(~traces.live)} marked dead or auxiliary"
     _line("Traces", f"{count} of {counted(nt, 'sample')}{clock}{marked}")
-    gathers = job.gathers_of(traces, arguments)
-    step = _geometry(gathers)
-    if not arguments.layered:
-        inputs.require_shots(gathers)
-    if arguments.reference is not None:
-        _line("Reference", f"{job.reference_for(gathers, arguments).traces.path} has what these traces need")
+    parts = job.arrange_parts(traces, arguments)
+    steps = [_describe(parts, number, arguments) for number in range(len(parts))]
+    gathers, step = parts[inputs.innermost(parts)], steps[inputs.innermost(parts)]
     dt, given = traces.interval(), inputs.wavelet(arguments, traces.interval())
     source, passed = _band(traces, given), job.checked_band(arguments, dt)
     if traces.t0 * band(source.wav, dt, 0.5)[1] > 3 and arguments.direct == "present":
@@ -69,16 +66,32 @@ def run(arguments: Namespace) -> None:
         # A cable's events dip one way, so the routes that know this take twice the spacing.
         one_way = arguments.layered or (blind and gathers.kind == "moving spread")
         _spacing(step, top, velocity, assumed, 3.0 if one_way else 1.5)
-    estimate, lacks_wavelet = estimated(gathers, source, velocity, arguments, blind)
-    _fit(gathers, estimate, arguments)
+        if gathers.kind == "moving spread" and gathers.sensors is not None and not arguments.layered:
+            _shot_spacing(spacing(gathers.sensors), velocity * dt * middle_period(source.wav))
+    for part in parts:
+        estimate, lacks_wavelet = estimated(part, source, velocity, arguments, blind)
+        _fit(part, estimate, arguments)
     if arguments.reference or (arguments.velocity and can_model):
         needs = "a wavelet (--wavelet or --ricker)" if lacks_wavelet else "these options"
     else:
         needs = "--reference or --velocity" if can_model else "--reference"
-    if traces.format == "BRAIN":
+    if traces.format in ("BRAIN", "MFMC"):
         needs += ", or by pylops-dtb capture with neither"
     doubts = f", but there are doubts ({len(arguments.doubts)})" if arguments.doubts else ""
     _line("Verdict", f"the transform can take this record with {needs}{doubts}")
+
+
+def _describe(parts: list[io.Gathers], number: int, arguments: Namespace) -> float | None:
+    """Print the geometry of one part, check its reference, and return its finer spacing."""
+    gathers = parts[number]
+    if name := inputs.name_part(parts, number):
+        _line("Part", name)
+    step = _geometry(gathers)
+    if not arguments.layered:
+        inputs.require_shots(gathers)
+    if arguments.reference is not None:
+        _line("Reference", f"{job.reference_for(gathers, arguments).traces.path} has what these traces need")
+    return step
 
 
 def _velocity(gathers: io.Gathers, source: io.Wavelet, arguments: Namespace, can_model: bool) -> float:
@@ -88,7 +101,7 @@ def _velocity(gathers: io.Gathers, source: io.Wavelet, arguments: Namespace, can
         return arguments.velocity if isinstance(arguments.velocity, float) else assumed
     survey = job.modelled_part(gathers, arguments).survey(source.wav, "rigid", wavcenter=source.wavcenter)
     if isinstance(arguments.velocity, Path) or (arguments.velocity and can_model):
-        from ..pipeline.reference.water import velocity_at
+        from ..demultiple.direct_wave.open_water import velocity_at
 
         return velocity_at(job.background_for(survey, gathers.line, arguments), survey.sensors)
     try:
@@ -155,7 +168,7 @@ def _geometry(gathers: io.Gathers) -> float | None:
 
 def _band(traces: io.Traces, source: io.Wavelet | None) -> io.Wavelet:
     """Print the band of the data. With no wavelet, return a Ricker that reaches as high."""
-    from ..records.editing import clipped_samples, dead_traces
+    from ..demultiple.traces.editing import clipped_samples, dead_traces
 
     dt, live = traces.interval(), np.flatnonzero(traces.live)
     chosen = np.random.default_rng(0).permutation(live)[: max(_SAMPLED // traces.shape[1], 1)]
@@ -187,10 +200,8 @@ def _band(traces: io.Traces, source: io.Wavelet | None) -> io.Wavelet:
 
 
 def _hertz(frequency: float) -> str:
-    scale, unit = next(
-        pair for pair in ((1e6, "MHz"), (1e3, "kHz"), (1, "Hz")) if frequency >= pair[0] or pair[0] == 1
-    )
-    return f"{frequency / scale:.3g} {unit}"
+    power = int(np.clip(np.log10(max(frequency, 1)) // 3, 0, 4))
+    return f"{frequency / 1e3**power:.3g} {('Hz', 'kHz', 'MHz', 'GHz', 'THz')[power]}"
 
 
 def _spacing(step: float, top: float, velocity: float, assumed: bool, most: float) -> None:
@@ -205,9 +216,20 @@ def _spacing(step: float, top: float, velocity: float, assumed: bool, most: floa
         )
 
 
+def _shot_spacing(step: float, wavelength: float) -> None:
+    """Doubt shots that are too far apart for this middle `wavelength`, as the transform will."""
+    from ..demultiple.acquisition.marine.towed import SPARSE_WAVELENGTHS
+
+    if SPARSE_WAVELENGTHS * wavelength < step < np.inf:
+        doubt(
+            f"Shots are {step:.4g} m apart. Past {SPARSE_WAVELENGTHS * wavelength:.3g} m, the multiples of "
+            "dipping events remain. Over flat layers, use --layered."
+        )
+
+
 def _fit(gathers: io.Gathers, estimate: "Cost", arguments: Namespace) -> None:
     """Print the cost, and refuse a job for which this machine lacks the memory or the disk."""
-    from ..pipeline.cost import two_digits
+    from ..demultiple.run.cost import two_digits
 
     size = (3 if arguments.reference else 2) * prod(gathers.shape) * gathers.traces.dtype.itemsize
     on_disk = prod(gathers.shape) * gathers.traces.dtype.itemsize > MOST_HELD

@@ -8,7 +8,7 @@ from ..core import InputError, Model, Survey
 from . import job, medium
 
 if TYPE_CHECKING:
-    from ..pipeline.cost import Cost
+    from ..demultiple.run.cost import Cost
 
 
 def estimated(
@@ -18,8 +18,8 @@ def estimated(
 
     `source` is the user's wavelet, or one of the data's band. A geometry that cannot be served is refused.
     """
-    from ..pipeline import cost
-    from ..pipeline.acquisition.profile import profile_cost
+    from ..demultiple.acquisition.profile import profile_cost
+    from ..demultiple.run import cost
 
     ns, nr, nt = gathers.shape
     step = cost.samples_in_step(source.wav)
@@ -39,8 +39,8 @@ def estimated(
 
 
 def _cost(water: Model, survey: Survey, arguments: Namespace) -> "Cost":
-    from ..pipeline.acquisition.layout import cost_from_model, gathers_from_model
-    from ..pipeline.setup import Setup
+    from ..demultiple.acquisition.choose import cost_from_model, gathers_from_model
+    from ..demultiple.setup import Setup
 
     clock = survey.t0, survey.wavcenter
     setup = Setup(

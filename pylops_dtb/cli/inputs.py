@@ -38,6 +38,24 @@ def arranged(traces: io.Traces, arguments: Namespace) -> io.Gathers:
     )
 
 
+def arrange_parts(traces: io.Traces, arguments: Namespace) -> list[io.Gathers]:
+    """Arrange each cable or frame of a file. Most files are one part."""
+    parts = [traces] if arguments.shot_interval else io.split(traces)
+    return [arranged(part, arguments) for part in parts]
+
+
+def name_part(parts: list[io.Gathers], number: int) -> str:
+    """Name a cable or a frame, and say where it lies. The only part of a file on its line has no name."""
+    abeam, noun = parts[number].abeam, "Frame" if parts[number].traces.format == "MFMC" else "Cable"
+    name = f"{noun} {number + 1} of {len(parts)}" if len(parts) > 1 else "The cable" * (abeam is not None)
+    return name if abeam is None else f"{name}, {abs(abeam):.0f} m abeam, is a 2-D line at its true offsets"
+
+
+def innermost(parts: list[io.Gathers]) -> int:
+    """Find the cable that lies nearest to the sail line, which stands for the file in pictures."""
+    return int(np.argmin([abs(part.abeam or 0) for part in parts]))
+
+
 def read_reference(path: Path, arguments: Namespace) -> io.Traces:
     """A reference. It may have been written with the data's headers, or with standard ones."""
     traces = read_traces(path, arguments)

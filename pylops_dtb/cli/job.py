@@ -21,6 +21,7 @@ KEPT = {
     "total": "Direct wave and Born data",
     "primaries": "Primaries",
     "multiples": "Multiples",
+    "predicted": "Multiples as predicted",
 }
 
 _OF_THE_MODEL = ("density", "velocity_curve", "density_curve", "shape", "spacing", "origin", "smooth", "cell")
@@ -28,7 +29,9 @@ _OF_THE_MODEL = ("density", "velocity_curve", "density_curve", "shape", "spacing
 
 def add_options(parser: ArgumentParser, required: bool) -> None:
     """The options of the job. Only running it makes some `required`."""
-    parser.add_argument("file", type=Path, metavar="FILE", help="records in SEG-Y, SU, NumPy or BRAIN form")
+    parser.add_argument(
+        "file", type=Path, metavar="FILE", help="records in SEG-Y, SU, NumPy, BRAIN, MFMC or CSV"
+    )
     group = parser.add_argument_group("the medium with no reflectors")
     either = group.add_mutually_exclusive_group(required=required)
     either.add_argument("--reference", type=Path, metavar="FILE", help="its records, matched by position")
@@ -37,15 +40,25 @@ def add_options(parser: ArgumentParser, required: bool) -> None:
     add = options.add_source(parser, required=False).add_argument
     add("--fit-wavelet", action="store_true", help="take it as a first guess, and fit it to the direct wave")
     add("--save-wavelet", type=Path, metavar="FILE", help="write the signature that was found, as text")
-    options.add_output(
+    output = options.add_output(
         parser, "a copy of FILE with the new samples", "draw a gather before and after", required
-    ).add_argument(
+    )
+    output.add_argument(
         "--keep",
         choices=tuple(KEPT),
         default="born",
         help="born (default) is for migration; primaries and multiples add up to the record less its direct "
-        "wave; only total holds the direct wave",
+        "wave; predicted is the multiples before adaptation; only total holds the direct wave",
     )
+    add = output.add_argument
+    add("--deghost", action="store_true", help="take both ghosts out; the sensors keep their depths")
+    add(
+        "--zero-phase",
+        type=options.positive,
+        metavar="HZ",
+        help="turn the signature into a zero-phase Ricker wavelet",
+    )
+    add("--qc-table", type=Path, metavar="FILE", help="write a row of quality control for each shot, as CSV")
     add = parser.add_argument_group("the record").add_argument
     add("--direct", choices=("present", "muted", "subtracted"), default="present", help="its direct wave")
     add("--point-sources", action="store_true", help="a 2-D line shot with point sources, as in the field")
@@ -63,6 +76,7 @@ def add_options(parser: ArgumentParser, required: bool) -> None:
         help="filter all alike, in Hz; LOW may be 0",
     )
     add("--gain", type=options.number, metavar="G", help="data over reference (default: estimated)")
+    add("--no-adaptation", action="store_true", help="subtract the multiples just as they are predicted")
     add("--loading", type=options.positive, metavar="E", help="regularisation (default: chosen)")
     add(
         "--until", type=options.positive, metavar="S", help="two-way time up to which multiples are taken out"
@@ -83,6 +97,8 @@ def check_options(arguments: Namespace) -> None:
     """Refuse options that do not go together."""
     if arguments.layered and arguments.trace_by_trace:
         arguments.usage_error("--layered takes gathers, and --trace-by-trace a stacked section: give one")
+    if arguments.qc_table and arguments.trace_by_trace:
+        arguments.usage_error("--qc-table lists shots, and --trace-by-trace takes a section that has none")
     for name in _OF_THE_MODEL if arguments.velocity is None else ():
         if getattr(arguments, name) is not None:
             other = ", not with --reference" if arguments.reference else ""
@@ -96,11 +112,11 @@ def require_room(traces: io.Traces, arguments: Namespace, beside: str = "", more
     require_disk(arguments.output.resolve().parent, size + more, f"{beside}{arguments.output}")
 
 
-def gathers_of(traces: io.Traces, arguments: Namespace) -> io.Gathers:
-    """The gathers. In a section, every live trace is a record of its own."""
+def arrange_parts(traces: io.Traces, arguments: Namespace) -> list[io.Gathers]:
+    """Arrange each part that goes alone, such as a cable. In a section, every live trace is a record."""
     if arguments.trace_by_trace:
-        return io.Gathers(traces=traces, kind="section", index=live_numbers(traces)[:, None])
-    return inputs.arranged(traces, arguments)
+        return [io.Gathers(traces=traces, kind="section", index=live_numbers(traces)[:, None])]
+    return inputs.arrange_parts(traces, arguments)
 
 
 def reference_for(gathers: io.Gathers, arguments: Namespace) -> io.Gathers:

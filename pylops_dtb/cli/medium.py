@@ -10,6 +10,7 @@ from .. import io
 from ..core import InputError, Model, Survey
 from ..core.checks import Array
 from ..core.memory import require_memory
+from ..core.remedies import Option
 from ..core.wavelet import band
 from ..io.models import WATER
 from .messages import doubt
@@ -79,7 +80,7 @@ def doubt_roughness(model: Model) -> None:
     if jump > _ROUGH:
         doubt(
             f"The background is not smooth: its impedance jumps by {np.expm1(jump):.0%} from one cell to the "
-            "next, so it has echoes of its own. Smooth it over about a wavelength (--smooth)."
+            f"next, so it has echoes of its own. Smooth it over about a wavelength ({Option('smooth')})."
         )
 
 

@@ -3,39 +3,16 @@
 import os
 import sys
 import warnings
-from argparse import Namespace
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
-from contextvars import ContextVar
-from pathlib import Path
-from typing import Any, TextIO
+from dataclasses import replace
+from typing import TYPE_CHECKING, Any, TextIO
 
 from ..core.errors import DataWarning, Remark, warn
 from ..core.text import printable
-from .advice import in_options
 
-# The options of the command line with their values, and the names of its files.
-_typed: ContextVar[tuple[dict[str, str], list[str]] | None] = ContextVar("typed", default=None)
-
-
-@contextmanager
-def answering(words: Sequence[str], arguments: Namespace) -> Iterator[None]:
-    """Fit the messages in this block to the command line `words`, which parse as `arguments`."""
-    given: dict[str, list[Any]] = {}
-    for word in words:
-        if word.startswith("--"):
-            flag = word.partition("=")[0]
-            value = getattr(arguments, flag[2:].replace("-", "_"), True)
-            given[flag] = [] if value is True else value if isinstance(value, list) else [value]
-    values = {
-        flag: " ".join(f"{v:g}" if isinstance(v, float) else str(v) for v in given[flag]) for flag in given
-    }
-    paths = [value for value in vars(arguments).values() if isinstance(value, Path)]
-    token = _typed.set((values, [str(name) for path in paths for name in (path, path.parent)]))
-    try:
-        yield
-    finally:
-        _typed.reset(token)
+if TYPE_CHECKING:
+    from .. import Report
 
 
 def say(text: str) -> None:
@@ -43,9 +20,9 @@ def say(text: str) -> None:
     _print(text, sys.stdout)
 
 
-def say_report(report: object) -> None:
-    """Print a report, less its doubts, which are shown as they are raised."""
-    for line in str(report).splitlines():
+def say_report(report: "Report", doubts: Sequence[str] = ()) -> None:
+    """Print a report, less its doubts, which were shown already. The `doubts` of the file count too."""
+    for line in str(replace(report, doubts=(*doubts, *report.doubts))).splitlines():
         if not line.startswith("Doubt: "):
             say(line)
 
@@ -57,7 +34,7 @@ def complain(text: str) -> None:
 
 def _print(text: str, stream: TextIO) -> None:
     try:
-        print(printable(in_options(text, *_typed.get() or ())), file=stream, flush=True)
+        print(printable(text), file=stream, flush=True)
     except BrokenPipeError:
         # The reader has seen enough, as head does. The work goes on, and its files are written.
         os.dup2(os.open(os.devnull, os.O_WRONLY), stream.fileno())

@@ -4,8 +4,6 @@ from argparse import ArgumentParser, Namespace
 from pathlib import Path
 from typing import Any
 
-import numpy as np
-
 from .. import io
 from ..core import InputError, Model
 from ..core.checks import Array
@@ -13,11 +11,11 @@ from ..core.slips import check_start
 from ..io.new import plan_image
 from ..io.records import SUFFIXES
 from . import inputs, medium, options
-from .messages import doubt, say
+from .messages import say
 from .outputs import PICTURES, check_outputs, write_picture
+from .working import first_rank, working_copy
 
 _IMAGES = tuple(suffix for suffix in SUFFIXES if suffix != ".mat")
-_MANY_GAPS = 0.05  # Of the traces. The image is dimmed by about the share that is missing.
 
 
 def configure(parser: ArgumentParser) -> None:
@@ -43,9 +41,8 @@ example:
     add(
         "--iterations",
         type=options.whole,
-        default=10,
         metavar="N",
-        help="of least squares; 0 is plain RTM (default: 10)",
+        help="of least squares; 0 is plain migration (default: 4 one-way, 20 two-way)",
     )
     add(
         "--damp",
@@ -57,11 +54,22 @@ example:
     add("--point-sources", action="store_true", help="a 2-D line shot with point sources, as in the field")
     options.add_source(parser, required=True)
     options.add_output(parser, f"the image: {', '.join(_IMAGES + PICTURES)}", "draw it as well")
+    group = parser.add_argument_group("long lines")
+    add = group.add_argument
+    add("--waves", choices=("one-way", "two-way"), help="default: one-way on a moving spread")
+    add("--checkpoint", type=Path, metavar="FOLDER", help="keep finished work here, and go on from it")
+    options.add_scratch(group)
+    add("--mpi", action="store_true", help="under mpiexec, share the shots among the ranks")
     options.add_model(parser, "constant")
     options.add_reading(parser)
 
 
 def run(arguments: Namespace) -> None:
+    with first_rank(arguments.mpi) as writes:
+        _run(arguments, writes)
+
+
+def _run(arguments: Namespace, writes: bool) -> None:
     check_outputs(arguments, drawn=True)
     if (suffix := arguments.output.suffix.lower()) not in _IMAGES + PICTURES:
         raise InputError(
@@ -80,12 +88,28 @@ def run(arguments: Namespace) -> None:
     if suffix not in PICTURES:
         plan_image(arguments.output, model, gathers.line)
     medium.doubt_roughness(model)
-    records = _without_gaps(gathers)
+    scratch = inputs.scratch_folder(arguments)
     say(f"Migrating {survey.shape[0]} × {survey.shape[1]} traces in {medium.describe(model)}.")
-    from .. import migrate
+    from ..demultiple.run.cost import two_digits
+    from ..imaging import migrate, migration_cost
+    from ..operators.born import choose_waves
 
-    spreading = "point" if arguments.point_sources else "line"
-    image = migrate(records, model, survey, arguments.iterations, damp=arguments.damp, spreading=spreading)
+    if choose_waves(survey, arguments.waves) == "one-way":
+        seconds, memory = migration_cost(model, survey, arguments.iterations)
+        time = f"{two_digits(seconds)} s" if seconds < 120 else f"{two_digits(seconds / 60)} min"
+        say(f"One-way waves, shot by shot: about {time} on one core and {two_digits(memory / 1e9)} GB.")
+    image = migrate(
+        working_copy(gathers, scratch),
+        model,
+        survey,
+        arguments.iterations,
+        damp=arguments.damp,
+        spreading="point" if arguments.point_sources else "line",
+        waves=arguments.waves,
+        checkpoint=arguments.checkpoint,
+    )
+    if not writes:
+        return
     if suffix in PICTURES:
         _draw(arguments.output, image, model, arguments)
     else:
@@ -95,24 +119,9 @@ def run(arguments: Namespace) -> None:
         _draw(arguments.picture, image, model, arguments)
 
 
-def _without_gaps(gathers: io.Gathers) -> Array:
-    """Migration fits every trace, so a missing one is taken from its reciprocal, or else as silent."""
-    records = gathers.records()
-    missing = ~np.isfinite(records).all(axis=-1)
-    if gathers.kind == "full array":
-        records[missing] = records.transpose(1, 0, 2)[missing]
-        missing = missing & missing.T
-    records[missing] = 0
-    if missing.mean() > _MANY_GAPS:
-        doubt(
-            f"{missing.sum()} of {missing.size} traces are missing and count as silent, which dims the image."
-        )
-    return records
-
-
 def _draw(path: Path, image: Array, model: Model, arguments: Namespace) -> None:
     def draw(plotting: Any, axes: Any) -> None:
-        label = "δ ln(impedance)" if arguments.iterations else "Amplitude"
+        label = "δ ln(impedance)" if arguments.iterations != 0 else "Amplitude"
         plotting.images({f"Image of {arguments.file.name}": image}, model, label=label, clip=0.5, axes=axes)
 
     write_picture(path, arguments.force, (9, 5.5), 1, draw)

@@ -58,7 +58,7 @@ def add_reading(parser: argparse.ArgumentParser) -> None:
     add("--receiver-depth", type=number, metavar="M", help="in m below the surface")
     add("--units", choices=("m", "ft"), help="of the lengths in SEG-Y and SU headers")
     add("--sample-format", choices=tuple(NAMES), help="of a SEG-Y file whose format code is wrong")
-    add("--variable", metavar="NAME", help="the array to read, of several in a MATLAB or HDF5 file")
+    add("--variable", metavar="NAME", help="the array, MFMC sequence or CSV column to read")
     add("--time-axis", type=int, metavar="N", help="that array's axis of time, from 0 (default: found)")
     add("--pitch", type=positive, metavar="M", help="distance in m between the sensors of a .npy array")
     add(

@@ -21,7 +21,14 @@ def check_outputs(arguments: Namespace, drawn: bool = False) -> None:
     picture = getattr(arguments, "picture", None)
     wavelet = getattr(arguments, "save_wavelet", None)
     named: dict[Path, str] = {}
-    for option, path in (("--output", arguments.output), ("--picture", picture), ("--save-wavelet", wavelet)):
+    table = getattr(arguments, "qc_table", None)
+    paths = {
+        "--output": arguments.output,
+        "--picture": picture,
+        "--save-wavelet": wavelet,
+        "--qc-table": table,
+    }
+    for option, path in paths.items():
         if path is None:
             continue
         first = named.setdefault(output_path(path, input_files(arguments), arguments.force), option)

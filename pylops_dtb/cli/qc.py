@@ -11,13 +11,13 @@ import numpy as np
 from .. import io
 from ..core import InputError
 from ..core.checks import Array
-from ..io.files import input_path
 from ..io.matching import check_clocks
-from ..io.table import parse_table, read_text
 from . import inputs, options
 from .messages import say
 from .outputs import PICTURES, check_outputs, write_picture
 from .working import working_copy
+
+_OVERLAP = 0.05  # Of all CDP numbers. Those that start afresh in each shot run back by far more.
 
 
 def configure(parser: ArgumentParser) -> None:
@@ -33,11 +33,13 @@ example:
         metavar="T:V,...|FILE",
         help="two-way times in s and velocities in m/s, typed or in two columns of text; it adds the stacks",
     )
-    add(
+    place = parser.add_mutually_exclusive_group().add_argument
+    place("--cdp", type=int, metavar="N", help="the file's number for the CDP of the velocity spectrum")
+    place(
         "--midpoint",
         type=options.number,
         metavar="M",
-        help="x of the velocity spectrum (default: the middle)",
+        help="or its x (default: the middle)",
     )
     add("--scan", type=options.positive, nargs=2, metavar=("LOW", "HIGH"), help="its velocities in m/s")
     add("--power", type=options.number, default=1.0, metavar="P", help="of the gain with time (default: 1)")
@@ -59,9 +61,13 @@ def run(arguments: Namespace) -> None:
         raise InputError(f"A picture's name ends in {', '.join(PICTURES)}, unlike {arguments.output}.")
     picks = arguments.stacking_velocity
     if isinstance(picks, Path):
-        picks = parse_table(picks, read_text(input_path(picks), io.wavelets.MOST_BYTES)).values
-    gathers = inputs.arranged(inputs.read_traces(arguments.file, arguments), arguments)
-    survey, scratch = gathers.survey(None, "rigid"), inputs.scratch_folder(arguments)
+        picks = io.read_picks(picks)
+    parts = inputs.arrange_parts(inputs.read_traces(arguments.file, arguments), arguments)
+    gathers, scratch = parts[inputs.innermost(parts)], inputs.scratch_folder(arguments)
+    if len(parts) > 1:
+        say(f"{inputs.name_part(parts, inputs.innermost(parts))}. Only this one is drawn.")
+    survey, cdps = gathers.survey(None, "rigid"), _read_cdps(gathers)
+    midpoint = _find_midpoint(gathers, cdps, arguments)
     before, after = (
         working_copy(some, scratch)
         for some in (gathers, _counterpart(gathers, inputs.read_reference(arguments.after, arguments)))
@@ -72,17 +78,56 @@ def run(arguments: Namespace) -> None:
         say("There is no stack without a velocity function (--stacking-velocity).")
 
     def draw(plotting: Any, axes: Any) -> None:
-        records, power = (before, after, survey), arguments.power
+        records, gained = (before, after, survey), {"power": arguments.power, "cdps": cdps}
         plotting.velocity_spectra(
-            *records, picks, midpoint=arguments.midpoint, velocities=scan, by_gather=by_gather, axes=axes[2]
+            *records, picks, midpoint=midpoint, velocities=scan, by_gather=by_gather, cdps=cdps, axes=axes[2]
         )
-        plotting.near_traces(*records, power=power, axes=axes[0])
-        plotting.autocorrelations(*records, power=power, axes=axes[1])
+        plotting.near_traces(*records, axes=axes[0], **gained)
+        plotting.autocorrelations(*records, axes=axes[1], **gained)
         if picks is not None:
-            plotting.stacks(*records, picks, power=power, by_gather=by_gather, axes=axes[3])
+            plotting.stacks(*records, picks, by_gather=by_gather, axes=axes[3], **gained)
 
     rows = 3 if picks is None else 4
     write_picture(arguments.output, arguments.force, (13, 4.2 * rows), 3, draw, rows)
+
+
+def _midpoints(gathers: io.Gathers) -> Array:
+    sources, receivers = gathers.positions()
+    x = np.broadcast_to(sources[0, :, None], gathers.index.shape)
+    return x if gathers.kind.endswith("gathers") else (x + receivers[0]) / 2
+
+
+def _read_cdps(gathers: io.Gathers) -> Array | None:
+    """Read the file's number for each trace's midpoint, if those numbers run along the line."""
+    cdps, x = gathers.header("cdp"), _midpoints(gathers)
+    held = np.isfinite(cdps)
+    if not held.any() or not np.ptp(x) or not np.ptp(cdps[held]):
+        return None
+    order = np.argsort(x[held], kind="stable")
+    # Neighbouring bins may overlap a little, where the cable strays.
+    backward = min(
+        np.ptp(np.maximum.accumulate(way) - way) for way in (cdps[held][order], -cdps[held][order])
+    )
+    if backward > (0 if gathers.kind.endswith("gathers") else _OVERLAP * np.ptp(cdps[held]) + 1):
+        return None
+    return np.where(held, cdps, np.rint(np.interp(x, x[held][order], cdps[held][order])))
+
+
+def _find_midpoint(gathers: io.Gathers, cdps: Array | None, arguments: Namespace) -> float | None:
+    """Find the place of the velocity spectrum: its CDP if the file numbers them, or else its x."""
+    if cdps is None:
+        if arguments.cdp is not None:
+            raise InputError(
+                f"{arguments.file} has no CDP numbers (bytes 21–24) that run along its line. Use --midpoint."
+            )
+        return arguments.midpoint
+    if arguments.midpoint is None:
+        return arguments.cdp
+    if not (x := _midpoints(gathers)).min() <= arguments.midpoint <= x.max():
+        raise InputError(
+            f"The midpoints lie from x = {x.min():g} to {x.max():g} m. For a CDP's number, use --cdp."
+        )
+    return float(cdps.flat[np.argmin(abs(x - arguments.midpoint))])
 
 
 def _counterpart(gathers: io.Gathers, other: io.Traces) -> io.Gathers:

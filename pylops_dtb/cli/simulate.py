@@ -70,7 +70,8 @@ def run(arguments: Namespace) -> None:
 
     records = simulate(model, survey)
     if gathers is None:
-        io.create(arguments.output, records, survey, force=arguments.force)
+        at_the_top = float(np.median(model.velocity[..., 0]))
+        io.create(arguments.output, records, survey, velocity=at_the_top, force=arguments.force)
     else:
         gathers.write(arguments.output, records, force=arguments.force)
     say(f"Wrote {arguments.output}")

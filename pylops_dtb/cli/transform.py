@@ -1,27 +1,25 @@
 """``pylops-dtb transform``: take the multiples out of a file of records."""
 
-import warnings
 from argparse import ArgumentParser, Namespace
-from collections.abc import Callable, Iterator
-from contextlib import contextmanager, redirect_stdout
+from collections.abc import Callable
 from dataclasses import replace
-from io import StringIO
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
 from .. import io
-from ..core import DataWarning, Survey
+from ..core import Survey
 from ..core.checks import Array
 from ..core.memory import require_memory
+from ..io.files import atomic
 from . import inputs, job, medium
 from .messages import counted, say, say_report
 from .outputs import check_outputs, write_picture, write_wavelet
-from .working import shared_result, working_copy
+from .working import first_rank, shared_result, working_copy
 
 if TYPE_CHECKING:
-    from .. import DataToBorn
+    from .. import DataToBorn, Report
 
 # Builds the operator from its keyword arguments. All files are read by then, so the slow imports can start.
 Builder = Callable[..., "DataToBorn"]
@@ -43,7 +41,7 @@ examples:
 
 def run(arguments: Namespace) -> None:
     job.check_options(arguments)
-    with _ranks(arguments.mpi) as writes:
+    with first_rank(arguments.mpi) as writes:
         _run(arguments, writes)
 
 
@@ -51,14 +49,49 @@ def _run(arguments: Namespace, writes: bool) -> None:
     check_outputs(arguments)
     traces = inputs.read_traces(arguments.file, arguments)
     job.require_room(traces, arguments)
-    scratch, gathers = inputs.scratch_folder(arguments), job.gathers_of(traces, arguments)
+    scratch, parts = inputs.scratch_folder(arguments), job.arrange_parts(traces, arguments)
+    job.checked_band(arguments, traces.interval())
+    source, shown = inputs.wavelet(arguments, traces.interval()), inputs.innermost(parts)
+    # Every part is planned before any is worked on, so that a refusal comes first.
+    operators = [_plan(parts, number, arguments, scratch) for number in range(len(parts))]
+    results, reports, of_the_files = [], [], tuple(arguments.doubts)
+    for number, (gathers, dtb) in enumerate(zip(parts, operators, strict=True)):
+        folder = arguments.checkpoint
+        if len(parts) > 1:
+            say(f"{inputs.name_part(parts, number)}.")
+            folder = folder and folder / f"part-{number + 1}"
+        with shared_result(gathers, scratch, writes) as out:
+            data = working_copy(gathers, scratch)
+            # The working copies may have taken the output's room, which would show only after the whole run.
+            job.require_room(traces, arguments, "Beside the working copies (--scratch), ")
+            reports.append(dtb.write(data, out, keep=arguments.keep, checkpoint=folder).report)
+        if out is not None:
+            results.append(out)
+            say_report(reports[-1], of_the_files)
+            _say_numbering(gathers)
+    if not writes:
+        return
+    io.write_gathers(arguments.output, parts, results, force=arguments.force)
+    say(f"Wrote {arguments.output}: {job.KEPT[arguments.keep]} (--keep {arguments.keep}).")
+    if arguments.save_wavelet:
+        centre, signature = 0 if source is None else source.wavcenter, reports[shown].signature
+        write_wavelet(arguments.save_wavelet, arguments.force, signature, traces.interval(), centre)
+    if arguments.qc_table:
+        _write_table(parts, reports, arguments)
+    if arguments.picture:
+        _draw(parts[shown], results[shown], arguments)
+
+
+def _plan(parts: list[io.Gathers], number: int, arguments: Namespace, scratch: Path) -> "DataToBorn":
+    """Build the operator of one part, and say what it will cost."""
+    gathers, traces = parts[number], parts[number].traces
     if not arguments.layered:
         inputs.require_shots(gathers)
-    job.checked_band(arguments, traces.interval())
-    source = inputs.wavelet(arguments, traces.interval())
     build = (_from_velocity if arguments.reference is None else _from_reference)(gathers, arguments, scratch)
     ns, nr, nt = gathers.shape
     layout = counted(ns, "trace") if gathers.kind == "section" else f"{counted(ns, 'shot')} into {nr}"
+    if name := inputs.name_part(parts, number):
+        say(f"{name}.")
     say(f"{traces.path}: {gathers.kind}, {layout}, {nt} samples {traces.interval():g} s apart.")
     dtb = build(**_choices(arguments, traces))
     say(str(cost := dtb.cost()))
@@ -66,21 +99,45 @@ def _run(arguments: Namespace, writes: bool) -> None:
         require_memory(cost.memory, "A section goes as one batch, and this one", "Split the file.")
     if arguments.checkpoint and cost.subarrays == 1:
         say("The record is one tile, so --checkpoint cannot save any work.")
-    with shared_result(gathers, scratch, writes) as out:
-        data = working_copy(gathers, scratch)
-        # The working copies may have taken the output's room, which would show only after the whole run.
-        job.require_room(traces, arguments, "Beside the working copies (--scratch), ")
-        report = dtb.write(data, out, keep=arguments.keep, checkpoint=arguments.checkpoint).report
-    if out is None:
-        return
-    gathers.write(arguments.output, out, force=arguments.force)
-    say_report(report)
-    say(f"Wrote {arguments.output}")
-    if arguments.save_wavelet:
-        centre = 0 if source is None else source.wavcenter
-        write_wavelet(arguments.save_wavelet, arguments.force, report.signature, traces.interval(), centre)
-    if arguments.picture:
-        _draw(gathers, data, out, arguments)
+    return dtb
+
+
+def _say_numbering(gathers: io.Gathers) -> None:
+    """The report counts sources from 0 along the line, so tell which of the file's numbers those are."""
+    by_midpoint, numbers = _numbers(gathers)
+    if len(np.unique(numbers)) == len(numbers) > 1 and np.isfinite(numbers).all():
+        noun = "CDPs" if by_midpoint else "field records"
+        say(
+            f"The report's numbers 0 to {len(numbers) - 1} are the file's {noun} {numbers[0]:.0f} to "
+            f"{numbers[-1]:.0f}."
+        )
+
+
+def _numbers(gathers: io.Gathers) -> tuple[bool, Array]:
+    """Tell whether the file numbers the gathers by CDP or else by field record, and return those numbers."""
+    by_midpoint = gathers.kind in ("midpoint gathers", "section")
+    return by_midpoint, np.fmax.reduce(gathers.header("cdp" if by_midpoint else "fldr"), axis=1)
+
+
+def _write_table(parts: list[io.Gathers], reports: list["Report"], arguments: Namespace) -> None:
+    """Write the reports' tables as one, with each gather's part of the file and its number in the file."""
+    from ..demultiple.qc.shots import write_rows
+
+    rows = []
+    for part, (gathers, report) in enumerate(zip(parts, reports, strict=True), 1):
+        by_midpoint, numbers = _numbers(gathers)
+        for number, row in zip(numbers, report.table(), strict=True):
+            own = {
+                "part": part,
+                "cdp" if by_midpoint else "field_record": int(number) if np.isfinite(number) else "",
+            }
+            rows.append(own | row)
+    with (
+        atomic(arguments.qc_table, force=arguments.force) as draft,
+        draft.open("w", newline="", encoding="utf-8") as file,
+    ):
+        write_rows(file, rows)
+    say(f"Wrote {arguments.qc_table}")
 
 
 def _from_reference(gathers: io.Gathers, arguments: Namespace, scratch: Path) -> Builder:
@@ -132,8 +189,15 @@ def _choices(arguments: Namespace, traces: io.Traces) -> dict[str, Any]:
     band = job.checked_band(arguments, traces.interval())
     return job.declared(arguments) | {
         "layered": arguments.layered,
+        "deghost": arguments.deghost,
+        "zero_phase": arguments.zero_phase,
         "subarray": arguments.subarray,
-        "settings": Settings(gain=arguments.gain, loading=arguments.loading, duration=arguments.until),
+        "settings": Settings(
+            gain=arguments.gain,
+            loading=arguments.loading,
+            duration=arguments.until,
+            adaptation=False if arguments.no_adaptation else None,
+        ),
         "preprocess": band and _band_pass(*band, traces.interval(), traces.shape[1]),
     }
 
@@ -148,28 +212,12 @@ def _band_pass(low: float, high: float, dt: float, nt: int) -> Any:
     return Convolve1D(nt, taps, offset=half)
 
 
-@contextmanager
-def _ranks(wanted: bool) -> Iterator[bool]:
-    """Yield whether this process is the one that speaks and writes."""
-    if not wanted:
-        yield True
-        return
-    from ..core.jobs import current_ranks, use_mpi
-
-    with use_mpi():
-        ranks = current_ranks()
-        if ranks is None or ranks.rank == 0:
-            yield True
-        else:
-            with redirect_stdout(StringIO()), warnings.catch_warnings(action="ignore", category=DataWarning):
-                yield False
-
-
-def _draw(gathers: io.Gathers, data: Array, out: Array, arguments: Namespace) -> None:
+def _draw(gathers: io.Gathers, out: Array, arguments: Namespace) -> None:
     """The middle shot, or a stretch of a section, on a scale that shows the weaker events."""
     traces, (ns, _, nt) = gathers.traces, gathers.shape
     shown = np.s_[:: -(-ns // 2000), 0] if gathers.kind == "section" else np.s_[ns // 2]
-    panels = {"Input": np.asarray(data[shown]), job.KEPT[arguments.keep]: np.asarray(out[shown])}
+    before = traces.take(gathers.index[shown]) if gathers.kind == "section" else gathers.shot(ns // 2)
+    panels = {"Input": before, job.KEPT[arguments.keep]: np.asarray(out[shown])}
     limit = np.nanquantile(abs(out[shown]), 0.99)
     clip = limit / np.nanmax(abs(np.array(list(panels.values())))) if limit else 1.0
     clock = Survey(np.zeros((1, 1)), traces.interval(), nt, [1.0], t0=traces.t0)

@@ -2,8 +2,10 @@
 
 import os
 import tempfile
+import warnings
 from collections.abc import Iterator
-from contextlib import ExitStack, contextmanager
+from contextlib import ExitStack, contextmanager, redirect_stdout
+from io import StringIO
 from math import prod
 from pathlib import Path
 from typing import IO
@@ -12,13 +14,28 @@ import numpy as np
 
 from .. import io
 from ..core.checks import Array
-from ..core.errors import SetupError
-from ..core.jobs import current_ranks
+from ..core.errors import DataWarning, SetupError
+from ..core.jobs import current_ranks, use_mpi
 from ..core.ranks import Ranks
 from ..core.shared_file import SharedFile, seen_by_all
 from ..io.files import require_disk
 
 MOST_HELD = 2**27  # Bytes of one array of records. A larger one is kept on disk.
+
+
+@contextmanager
+def first_rank(wanted: bool) -> Iterator[bool]:
+    """Share the block among ranks if `wanted`, and yield whether this one speaks and writes."""
+    if not wanted:
+        yield True
+        return
+    with use_mpi():
+        ranks = current_ranks()
+        if ranks is None or ranks.rank == 0:
+            yield True
+        else:
+            with redirect_stdout(StringIO()), warnings.catch_warnings(action="ignore", category=DataWarning):
+                yield False
 
 
 def working_copy(gathers: io.Gathers, folder: Path) -> Array:

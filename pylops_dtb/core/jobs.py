@@ -14,8 +14,7 @@ from tqdm import tqdm
 
 from .blas import serial_blas
 from .checks import whole_number
-from .errors import SetupError
-from .ranks import Ranks, different_calls, portable
+from .ranks import Ranks, different_calls, portable, start_mpi
 
 Item = TypeVar("Item")
 Result = TypeVar("Result")
@@ -25,7 +24,7 @@ _stop: ContextVar[Event | None] = ContextVar("stop", default=None)
 
 
 class Summary(NamedTuple):
-    """For each rank, whether it needs a map's results `whole`. The others get them by way of `shorten`."""
+    """Which ranks need the results of a map `whole`. The others receive ``shorten(result)``."""
 
     whole: Sequence[bool]
     shorten: Callable[[Any], Any]
@@ -37,7 +36,7 @@ def use_mpi(comm: Any = None) -> Iterator[None]:
 
     Every rank must make the same calls with the same input, and every rank gets the whole result.
     An error anywhere in the block, on any rank, is raised on all of them.
-    Outside such a block MPI is never touched, even under ``mpiexec``.
+    MPI is started if it is not running yet. Outside such a block it is never touched, even under ``mpiexec``.
 
     Parameters
     ----------
@@ -51,12 +50,8 @@ def use_mpi(comm: Any = None) -> Iterator[None]:
         with use_mpi():
             born = dtb @ data
     """
-    try:
-        from mpi4py import MPI
-    except (ImportError, RuntimeError) as error:  # mpi4py raises the latter when it finds no MPI library
-        cure = 'In the clone of pylops-dtb, run: pip install ".[mpi]"'
-        raise SetupError(f"MPI is not available ({error}). {cure}") from error
-    ranks = Ranks(MPI.COMM_WORLD if comm is None else comm)
+    world = start_mpi()
+    ranks = Ranks(world if comm is None else comm)
     token = _ranks.set(ranks)
     try:
         with ranks.together():
@@ -67,12 +62,12 @@ def use_mpi(comm: Any = None) -> Iterator[None]:
 
 
 def current_ranks() -> Ranks | None:
-    """The ranks that share the work here. None outside `use_mpi`, and inside a job."""
+    """Return the ranks that share the work here: None outside `use_mpi`, and inside a job."""
     return _ranks.get()
 
 
 def worker_count(workers: int | None = None) -> int:
-    """Threads to use: `workers`, else OMP_NUM_THREADS, else this process's cores. One inside a thread job."""
+    """Choose the number of threads: `workers`, else OMP_NUM_THREADS, else the cores. A job gets one."""
     if workers is not None:
         workers = whole_number(workers, "workers", 1)
     if _stop.get() is not None:
@@ -88,12 +83,12 @@ def worker_count(workers: int | None = None) -> int:
 
 
 def least_over_ranks(value: float) -> float:
-    """The least `value` of any rank, for a choice that all ranks must make alike. Without MPI, `value`."""
+    """Return the least `value` of any rank, so that all ranks make a choice alike."""
     ranks = _ranks.get()
     return value if ranks is None else min(ranks.gather(value))
 
 
-def checkpoint() -> None:
+def stop_if_cancelled() -> None:
     """End the calling job if its map was abandoned. Long jobs call this often, so that Ctrl-C is prompt."""
     stop = _stop.get()
     if stop is not None and stop.is_set():
@@ -112,7 +107,7 @@ def map_jobs(
     """Yield ``job(item)`` for each item, in order, as the results become ready.
 
     At most two results a thread wait to be taken, so memory does not grow with the number of items.
-    An error in a job, Ctrl-C, or closing the generator stops the other jobs at their next `checkpoint`.
+    An error in a job, Ctrl-C, or closing the generator stops the others at their next `stop_if_cancelled`.
     A map inside a job stays on that job's thread and rank.
 
     Parameters
@@ -150,7 +145,7 @@ def _on_threads(
     def run(item: Item, stop: Event | None) -> Result:
         _ranks.set(None)
         _stop.set(stop)
-        checkpoint()
+        stop_if_cancelled()
         return job(item)
 
     if min(threads, len(items)) <= 1:
@@ -175,7 +170,7 @@ def _on_threads(
 def _on_ranks(
     job: Callable[[Item], Result], items: Sequence[Item], threads: int, ranks: Ranks, summary: Summary | None
 ) -> Generator[Result, None, None]:
-    """Items are dealt round the ranks, and each round's results are passed on."""
+    """Deal the items round the ranks, and yield the results of each round on all of them."""
     if len(set(ranks.gather(len(items)))) > 1:
         raise different_calls()
     mine = [items[i] for i in range(ranks.rank, len(items), ranks.size)]

@@ -1,5 +1,6 @@
 """MPI ranks that exchange values, and stop together if one of them fails."""
 
+import atexit
 import pickle
 import time
 from collections.abc import Callable, Iterator, Sequence
@@ -12,6 +13,24 @@ Value = TypeVar("Value")
 
 _READY, _GO, _FAILED, _PASSED, _KINDS = range(5)  # What a message is about.
 _LONGEST_NAP = 0.005  # Seconds between looks for a message.
+
+
+def start_mpi() -> Any:
+    """Start MPI unless it is running, and return the communicator of all ranks.
+
+    Importing mpi4py usually does that. Devito, which PyLops imports, tells it not to start or end MPI.
+    """
+    try:
+        from mpi4py import MPI
+    except (ImportError, RuntimeError) as error:  # mpi4py raises the latter when it finds no MPI library
+        cure = 'In the clone of pylops-dtb, run: pip install ".[mpi]"'
+        raise SetupError(f"MPI is not available ({error}). {cure}") from error
+    if MPI.Is_finalized():
+        raise SetupError("MPI has been finalized and cannot start again. Call MPI.Finalize after use_mpi.")
+    if not MPI.Is_initialized():
+        MPI.Init_thread()
+        atexit.register(lambda: None if MPI.Is_finalized() else MPI.Finalize())
+    return MPI.COMM_WORLD
 
 
 class Ranks:
@@ -30,7 +49,7 @@ class Ranks:
         self._known: BaseException | None = None  # The last failure, of which all have been told.
 
     def stretch(self, count: int) -> range:
-        """This rank's run of `count` items."""
+        """Return the consecutive items, out of `count`, that fall to this rank."""
         return range(count * self.rank // self.size, count * (self.rank + 1) // self.size)
 
     def exchange(self, values: Sequence[Value]) -> list[Value]:
@@ -40,19 +59,19 @@ class Ranks:
         return [pickle.loads(message) for message in self._comm.alltoall([packed[id(v)] for v in values])]
 
     def gather(self, value: Value) -> list[Value]:
-        """The `value` of each rank."""
+        """Collect the `value` of every rank, on all of them."""
         packed = pickle.dumps(value)
         self._meet("gather")
         return [pickle.loads(message) for message in self._comm.allgather(packed)]
 
     def from_first(self, compute: Callable[[], Value]) -> Value:
-        """What the first rank computes."""
+        """Call `compute` on the first rank, and return its result on all."""
         with self.together():
             values: list[Any] = self.gather(compute() if self.rank == 0 else None)
         return values[0]
 
     def relay(self, step: Callable[[Any], Any]) -> None:
-        """Each rank in turn passes ``step(received)`` to the next. The first receives None."""
+        """Pass ``step(received)`` from each rank to the next. The first receives None."""
         self._meet("relay")
         passed = step(self._receive(self.rank - 1, _PASSED) if self.rank else None)
         if self.rank + 1 < self.size:
@@ -67,7 +86,7 @@ class Ranks:
 
     @contextmanager
     def together(self) -> Iterator[None]:
-        """A block that ends well on all ranks or on none. An error on one is raised on all."""
+        """Run a block so that an error on one rank is raised on all."""
         try:
             yield
             self._meet("end")
@@ -112,12 +131,12 @@ class Ranks:
 
 
 def different_calls() -> SetupError:
-    """The error for ranks that are out of step."""
+    """Build the error for ranks that are out of step."""
     return SetupError("The MPI ranks were given different jobs. Inside use_mpi all must make the same calls.")
 
 
 def portable(error: BaseException) -> BaseException:
-    """The error, or if it cannot travel to another rank, its words."""
+    """Return the error if it can be pickled for another rank, or else a RuntimeError with its text."""
     try:
         pickle.loads(pickle.dumps(error))
     except Exception:

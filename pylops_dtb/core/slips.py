@@ -7,6 +7,7 @@ import numpy as np
 
 from .checks import Array
 from .errors import InputError
+from .remedies import Option
 from .survey import Survey
 from .wavelet import band
 
@@ -29,7 +30,7 @@ def check_units(survey: Survey, velocity: float, has_direct_wave: bool) -> None:
             raise InputError(
                 f"The traces start at {survey.t0:g} s, but the direct wave has passed them all by "
                 f"{passed:.3g} s. "
-                't0 must be in s, not in ms or µs. If it is, declare direct="muted".'
+                f"t0 must be in s, not in ms or µs. If it is, declare {Option('direct', 'muted')}."
             )
 
 
@@ -41,7 +42,7 @@ def check_start(survey: Survey) -> None:
         when = f"after {survey.t0 / length:.0f} times their length" if end > 0 else "and end before the shot"
         raise InputError(
             f"The traces are {length:g} s long and start at {survey.t0:g} s, {when}. t0 and dt must be in s, "
-            "not in ms or µs."
+            f"not in {_name_unit(length / abs(survey.t0))}."
         )
 
 
@@ -63,10 +64,20 @@ def check_spacing(survey: Survey, velocity: float) -> None:
         fact = f"the shortest waves are {wavelength:.3g} m long"
     else:
         return
+    # Receivers usually lie about half a wavelength apart.
+    hint = (
+        f" It would all fit if dt were in {_name_unit(2 * step / wavelength)}." if step < wavelength else ""
+    )
     raise InputError(
         f"The units look wrong: receivers are {step:.3g} m apart, but at {velocity:g} m/s {fact}. dt, which "
-        f"is {survey.dt:g}, must be in s, the velocity in m/s, and positions in m, not in mm, km or degrees."
+        f"is {survey.dt:g}, must be in s, the velocity in m/s, and positions in m, not in mm, km or "
+        f"degrees.{hint}"
     )
+
+
+def _name_unit(ratio: float) -> str:
+    """Name the unit of time that comes nearest to `ratio` seconds."""
+    return ("ms", "µs", "ns", "ps", "fs")[int(np.clip(np.rint(-np.log10(ratio) / 3), 1, 5)) - 1]
 
 
 def _spacing(points: Array) -> float:

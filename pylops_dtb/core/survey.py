@@ -16,6 +16,7 @@ from .checks import (
     whole_number,
 )
 from .errors import InputError
+from .remedies import Option
 from .wavelet import checked_wavelet
 
 FEWEST_PLACES = 4  # Of the shots of a line, and of its channels. Fewer predict no multiple.
@@ -110,8 +111,8 @@ class Survey:
         """The wavelet, for a job that cannot do without it."""
         if self.wav is None:
             raise InputError(
-                "The survey's wavelet is unknown, and this needs one. Give wav: the transform's "
-                "result.signature will serve."
+                f"The survey's wavelet is unknown, and this needs one ({Option('wav')}). The signature that "
+                "the transform finds will serve."
             )
         return self.wav
 

@@ -1,7 +1,5 @@
 """Least-squares migration."""
 
-from dataclasses import replace
-
 import numpy as np
 from numpy.typing import ArrayLike
 from pylops import Diagonal, LinearOperator
@@ -10,56 +8,58 @@ from scipy.spatial import KDTree
 from tqdm import tqdm
 
 from ..core import InputError, Model, Survey
-from ..core.checks import MIRROR, Array, finite_array, finite_number, one_of, whole_number
-from ..core.errors import warn
+from ..core.checks import MIRROR, Array, finite_number, whole_number
+from ..core.errors import Remark, warn
 from ..core.wavelet import band
-from ..modelling import simulate
-from ..modelling.checks import check_experiment, grid_doubted_already, survey_records
-from ..modelling.mesh import top_row
-from ..operators.born import Born
-from ..operators.born_base import ScatteringOperator
-from ..pipeline.reference.water import velocity_at
-from ..records.marine.spreading import to_line_source
-from ..records.marine.water import Water
-from ..records.reference import Reference
+from ..io.files import PathLike
+from ..modelling.checks import check_experiment
+from ..modelling.mesh import medium_at, top_row
+from ..operators.born import Born, choose_waves
+from ..operators.born_base import ScatteringOperator, build_for_solver
+from .echoes import Echoes, doubt_direct_wave
+from .line import ITERATIONS, LineMigration
 
-_NEAREST = 5  # Traces that are searched for a direct wave: enough that two may be spoilt.
-_ALIKE = 0.7  # Correlation with the direct wave while that lasts, at which it explains half the energy.
-_FAINT = 0.2  # A smaller share of a trace's norm is the remnant that any subtraction leaves.
-_DURING = 0.05  # Of the direct wave's peak. Where it is stronger, it is still passing.
+_ITERATIONS = 20  # With two-way waves, for which an iteration costs little beside the Green's functions.
 
 
 def migrate(
     born: ArrayLike,
     background: Model,
     survey: Survey,
-    niter: int = 20,
+    niter: int | None = None,
     *,
     damp: float = 0.0,
     spreading: str = "line",
+    waves: str | None = None,
+    checkpoint: PathLike | None = None,
     memory: float | None = None,
     workers: int | None = None,
 ) -> Array:
-    """The image of δq = δ ln(impedance) whose Born data best fit `born`.
+    """Find the image of δq = δ ln(impedance) whose Born data best fit `born`.
 
     Parameters
     ----------
     born : array_like
         Scattered records, ``(ns, nr, nt)`` or flat, such as ``dtb @ data``. A direct wave raises a doubt.
+        A trace that is silent or holds NaN has no weight. A line may be memory-mapped.
     background : Model
         The medium to migrate in.
     survey : Survey
         Sensors, clock, wavelet and surface.
     niter : int, optional
-        Iterations of CGLS. With 0 the result is plain reverse-time migration, ``Born.H @ born``, whose scale
-        is not that of δq.
+        Iterations of conjugate gradients: by default 20 with two-way waves, and 4 with one-way ones.
+        With 0 the result is plain migration, ``Born.H @ born``, whose scale is not that of δq.
     damp : float, optional
         Tikhonov damping as a fraction of the preconditioned operator's norm. Try 0.01 to 0.1 on noisy data.
     spreading : {"line", "point"}, optional
         The sources of a 2-D line, as for :class:`DataToBorn`. Echoes from points are first converted to those
         from lines, as if all the medium had the velocity at the sources. Deeper amplitudes are approximate.
-    memory, workers : optional
-        As for :class:`Born`.
+    checkpoint : path-like, optional
+        A folder that keeps the work on one-way waves. The same call goes on from it, even with a larger
+        `niter`.
+    waves, memory, workers : optional
+        As for :class:`Born`. With one-way waves, `memory` is for the sources' fields, by default 250 MB
+        a thread.
 
     Returns
     -------
@@ -68,8 +68,8 @@ def migrate(
 
     Notes
     -----
-    The preconditioner grows with depth as the waves spread. It falls to zero within half a wavelength of a
-    sensor, where the medium is taken as known.
+    Within half a wavelength of the sensors the medium is taken as known. With one-way waves, echoes that
+    left or arrived at over 65° from the vertical are muted.
 
     Examples
     --------
@@ -80,57 +80,49 @@ def migrate(
     >>> float(z[migrate(born, background, survey).argmax()])
     200.0
     """
-    one_of(spreading, "spreading", ("line", "point"))
-    records = checked_job(born, background, survey, niter, damp)
-    if spreading == "point":
-        records = _from_line_sources(records, background, survey)
-    operator = Born(background, survey, memory=memory, workers=workers)
-    return least_squares(operator, records, niter, damp)
-
-
-def _from_line_sources(records: Array, background: Model, survey: Survey) -> Array:
-    if survey.ndim != 2:
-        raise InputError(f'spreading="point" is for a 2-D line, but the survey is {survey.ndim}-D.')
-    pulse = Reference(records, survey.known_wav(), -survey.wavcenter - survey.t0 / survey.dt)
-    sample, water = velocity_at(background, survey.sensors) * survey.dt, Water.of(pulse, 1.0)
-    return np.array([sample * to_line_source(gather, water) for gather in records])
-
-
-def checked_job(born: ArrayLike, background: Model, survey: Survey, niter: int, damp: float) -> Array:
-    """The records in the survey's shape. Everything is checked before the costly operator is built."""
     check_experiment(background, survey, doubts=False)
+    if choose_waves(survey, waves) == "one-way":
+        niter = ITERATIONS if niter is None else niter
+        _check_solver(niter, damp)
+        check_experiment(background, survey)
+        migration = LineMigration(background, survey, niter, memory, workers)
+        echoes = Echoes(born, "born", survey, spreading, _water(background, survey))
+        doubt_direct_wave(echoes, background)
+        return migration.solve(echoes, damp, checkpoint)
+    niter = _ITERATIONS if niter is None else niter
+    echoes = checked_job(born, background, survey, niter, damp, spreading)
+    if checkpoint is not None:
+        warn("Two-way waves spend their time on Green's functions, which a checkpoint cannot keep.", Remark)
+    operator = build_for_solver(Born, background, survey, waves="two-way", memory=memory, workers=workers)
+    return fit_live_traces(operator, echoes, niter, damp)
+
+
+def checked_job(
+    born: ArrayLike, background: Model, survey: Survey, niter: int, damp: float, spreading: str = "line"
+) -> Echoes:
+    """Check everything before a costly operator is built, and return the records."""
+    check_experiment(background, survey, doubts=False)
+    _check_solver(niter, damp)
+    echoes = Echoes(born, "born", survey, spreading, _water(background, survey))
+    doubt_direct_wave(echoes, background)
+    return echoes
+
+
+def _water(background: Model, survey: Survey) -> float:
+    return float(np.median(medium_at(background, survey.sensors, MIRROR[survey.surface])[0]))
+
+
+def _check_solver(niter: int, damp: float) -> None:
     whole_number(niter, "niter")
     if finite_number(damp, "damp") < 0:
         raise InputError(f"damp must not be negative, but it is {damp:g}.")
-    records = survey_records(finite_array(born, "born"), "born", survey)
-    _doubt_direct_wave(records, background, survey)
-    return records
 
 
-def _doubt_direct_wave(records: Array, background: Model, survey: Survey) -> None:
-    """Warn if the nearest traces of the middle shot hold the background's own wave."""
-    shot = survey.shape[0] // 2
-    source = survey.sensors[:, [shot]]
-    spread = survey.receivers[:, shot] if survey.receivers.ndim == 3 else survey.receivers
-    # Far out, shallow echoes arrive with the direct wave.
-    near = np.argsort(np.linalg.norm(spread - source, axis=0))[:_NEAREST]
-    one = replace(survey, sensors=source, receivers=spread[:, near])
-    with grid_doubted_already():
-        direct = simulate(background, one)[0].astype(float)
-    traces = records[shot, near].astype(float)
-    during = abs(direct) > _DURING * abs(direct).max(axis=-1, keepdims=True)
-    live = (traces * during).any(axis=-1)
-    if not live.any():
-        return
-    direct, traces, during = direct[live], traces[live], during[live]
-    along = (traces * direct).sum(axis=-1) / np.linalg.norm(direct, axis=-1)
-    likeness, share = (abs(np.median(along / np.linalg.norm(x, axis=-1))) for x in (traces * during, traces))
-    if likeness > _ALIKE and share > _FAINT:
-        warn(
-            f"The records seem to hold their direct wave: it makes up {share:.0%} of the near traces of shot "
-            f"{shot}, and will be imaged as false reflectors. Migrate what the transform gives, or subtract "
-            "the background's records."
-        )
+def fit_live_traces(operator: ScatteringOperator, echoes: Echoes, niter: int, damp: float) -> Array:
+    """Fit all the records at once. Dead traces have no weight."""
+    records = np.array([echoes.read(shot) for shot in range(len(echoes.live))])
+    window = None if echoes.live.all() or not echoes.live.any() else echoes.live[..., None].astype(float)
+    return least_squares(operator, records, niter, damp, window=window)
 
 
 def least_squares(

@@ -4,8 +4,9 @@ from numpy.typing import ArrayLike
 
 from ..core import Model, Survey
 from ..core.checks import Array
+from ..operators.born_base import build_for_solver
 from ..operators.born_velocity import BornWithVelocity
-from .migrate import checked_job, least_squares
+from .migrate import checked_job, fit_live_traces
 
 
 def migrate_with_velocity(
@@ -21,7 +22,7 @@ def migrate_with_velocity(
     """Images of δq = δ ln(impedance) and of δ ln(velocity) whose Born data together best fit `born`.
 
     Use it in place of :func:`migrate` where echoes change with angle, as a sea floor's does. The arguments
-    are the same.
+    are the same, but the waves are two-way on any geometry.
 
     Returns
     -------
@@ -45,5 +46,5 @@ def migrate_with_velocity(
     True
     """
     records = checked_job(born, background, survey, niter, damp)
-    operator = BornWithVelocity(background, survey, memory=memory, workers=workers)
-    return least_squares(operator, records, niter, damp)
+    operator = build_for_solver(BornWithVelocity, background, survey, memory=memory, workers=workers)
+    return fit_live_traces(operator, records, niter, damp)

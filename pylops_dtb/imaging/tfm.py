@@ -8,9 +8,9 @@ from ..core.checks import Array, finite_array, finite_number, positive_number, r
 from ..core.errors import InputError
 from ..core.memory import require_memory
 from ..core.survey import checked_positions
-from ..records.editing import dead_traces
-from ..records.reciprocity import reciprocal
-from ..records.ultrasound.front_wall import FrontWall
+from ..demultiple.acquisition.ultrasound.front_wall import FrontWall
+from ..demultiple.traces.editing import dead_traces
+from ..demultiple.traces.reciprocity import reciprocal
 
 _FINER = 4  # Linear interpolation then loses under 0.2 dB at four samples a period.
 _HALVINGS = 16  # The time is stationary at the true ray, so its error is the square of what these leave.
@@ -27,7 +27,7 @@ def total_focus(
     t0: float = 0.0,
     front_wall: FrontWall | None = None,
 ) -> Array:
-    r"""The image of a capture by the total focusing method (TFM), in contact or through a front wall.
+    r"""Image a capture by the total focusing method (TFM), in contact or through a front wall.
 
     Parameters
     ----------
@@ -100,7 +100,7 @@ def total_focus(
 
 
 def _refracted(centres: Array, x: Array, z: Array, speed: float, wall: FrontWall) -> Array:
-    """The least time from each element to each point ``(m, nx, nz)``, by Snell's law at the wall."""
+    """Find the least time from each element to each point ``(m, nx, nz)``, by Snell's law at the wall."""
     if not isinstance(wall, FrontWall):
         raise InputError(f"front_wall must be a CaptureResult's front_wall, not {type(wall).__name__}.")
     probe = centres[:, -1] - centres[:, 0]
@@ -132,7 +132,7 @@ def _axis(values: ArrayLike, name: str) -> Array:
 
 
 def _analytic(traces: Array) -> Array:
-    """On a finer clock. The padding keeps the firing from wrapping round, and a recorder's offset goes."""
+    """Compute the analytic signal on a finer clock and with no offset, padded against wrapping round."""
     size = next_fast_len(2 * traces.shape[-1])
     spectra = rfft(traces - np.median(traces, axis=-1, keepdims=True), size)
     spectra[:, 1 : (size + 1) // 2] *= 2

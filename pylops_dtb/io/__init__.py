@@ -1,11 +1,13 @@
-"""Records, models and wavelets in files: SEG-Y, SU, NumPy, BRAIN, raw floats, LAS and text."""
+"""Records, models and wavelets in files: SEG-Y, SU, NumPy, BRAIN, MFMC, raw floats, LAS and text."""
 
-from .gathers import Gathers
+from .cables import split
+from .gathers import Gathers, write_gathers
 from .geometry import arrange
 from .line import Line
 from .matching import match
 from .models import read_model
 from .new import create, write_image
+from .picks import read_picks
 from .records import read, write
 from .traces import Traces
 from .wavelets import Wavelet, read_wavelet
@@ -20,7 +22,10 @@ __all__ = [
     "match",
     "read",
     "read_model",
+    "read_picks",
     "read_wavelet",
+    "split",
     "write",
+    "write_gathers",
     "write_image",
 ]

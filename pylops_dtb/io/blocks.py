@@ -13,12 +13,25 @@ from pathlib import Path
 import numpy as np
 
 from ..core.checks import Array
-from ..core.errors import InputError, warn
+from ..core.errors import InputError, Remark, warn
 from ..core.memory import require_memory
+from ..core.remedies import Option
 from . import headers as words
 from .files import Reader, content_end, read_bytes
 from .headers import Headers, Place
-from .samples import KINDS, decode, describe, encode, is_float, likelier_format, width
+from .navigation import locate
+from .samples import (
+    KINDS,
+    SURE,
+    decode,
+    describe,
+    encode,
+    is_far_smoother,
+    is_float,
+    other_float_odds,
+    reverse_bytes,
+    width,
+)
 from .traces import Rows, Traces, batches
 
 _PROBED = 256  # Traces whose headers are looked at to tell a layout, so that a refusal is quick.
@@ -36,6 +49,16 @@ class Overrides:
     kind: str | None = None
 
 
+@dataclass(frozen=True, kw_only=True)
+class Stated:
+    """What a binary header says of all traces. An SU file has none."""
+
+    feet: bool = False
+    interval: float = 0.0  # µs
+    has_auxiliary: bool = False
+    recovery: int = 0  # The code of the gain that was applied.
+
+
 @dataclass(frozen=True, kw_only=True, eq=False)
 class Blocks:
     """Where the traces lie in a file, and how they are stored."""
@@ -48,6 +71,9 @@ class Blocks:
     order: str
     header_size: int = 240
     fixed: bool = False  # Whether the file vouches for one length, whatever the trace headers say.
+    paired: bool = False  # Whether all bytes, the headers' too, are swapped in pairs.
+    mirrored: bool = False  # Whether the samples have the other byte order than the headers.
+    weights: Array | None = None  # The factor of each trace.
 
     @property
     def stride(self) -> int:
@@ -73,7 +99,10 @@ class Blocks:
     def stated_lengths(self) -> Array:
         """The number of samples that each of the first few headers states."""
         firsts = range(self.start, self.end - 115, self.stride)[:_PROBED]
-        return np.frombuffer(b"".join(read_bytes(self.path, b + 114, 2) for b in firsts), f"{self.order}u2")
+        lengths = np.frombuffer(
+            b"".join(read_bytes(self.path, b + 114, 2) for b in firsts), f"{self.order}u2"
+        )
+        return lengths.byteswap() if self.paired else lengths
 
     def fault(self) -> str:
         """Why the file does not have this layout, or nothing if it does."""
@@ -88,12 +117,22 @@ class Blocks:
         if rest:
             return (
                 f"is cut short: after {count} whole traces of {self.nt} samples, the next has only {rest} of "
-                f"its {self.stride} bytes"
+                f"its {self.stride} bytes. If those are padding, cut them off"
             )
         return ""
 
     def take(self, numbers: Array) -> Array:
-        return decode(self._copy(numbers, slice(self.header_size, None)), self.kind, self.order)
+        samples = decode(self._sample_bytes(numbers), self.kind, self.order)
+        return (
+            samples if self.weights is None else samples * self.weights[numbers, None].astype(samples.dtype)
+        )
+
+    def _sample_bytes(self, numbers: Array) -> Array:
+        raw = self._copy(numbers, slice(self.header_size, None))
+        return reverse_bytes(raw, width(self.kind)) if self.mirrored else raw
+
+    def _unpair(self, raw: Array) -> Array:
+        return reverse_bytes(raw, 2) if self.paired else raw
 
     def _copy(self, numbers: Array, part: slice) -> Array:
         wanted, which = np.unique(self._checked(numbers), return_inverse=True)
@@ -102,7 +141,7 @@ class Blocks:
         for run, rows in zip(np.split(wanted, breaks), np.split(raw, breaks), strict=True):
             if len(run):
                 self._reader.fill(rows.data, self.start + int(run[0]) * self.stride)
-        return raw[which, part]
+        return self._unpair(raw[which, part])
 
     def _checked(self, numbers: Array) -> Array:
         """Trace numbers from 0 on, for any index that NumPy takes."""
@@ -119,26 +158,75 @@ class Blocks:
             for first in range(0, self.start, 2**20):
                 new.write(old.read(min(2**20, self.start - first)))
             for numbers in batches(self.shape):
-                body = encode(rows(numbers), kind, self.order)
-                new.write(np.hstack([self._copy(numbers, slice(self.header_size)), body]).data)
+                values = (
+                    rows(numbers) if self.weights is None else rows(numbers) / self.weights[numbers, None]
+                )
+                parts = [self._copy(numbers, slice(self.header_size)), encode(values, kind, self.order)]
+                new.write(self._unpair(np.hstack(parts)).tobytes())
             old.seek(self.end)
             shutil.copyfileobj(old, new)
             if self.start:  # SEG-Y's format code, which may have been another or a wrong one.
                 new.seek(3224)
                 code = next(code for code, name in KINDS.items() if name == kind)
-                new.write(np.array(code, f"{self.order}i2").tobytes())
+                new.write(self._unpair(np.array([code], f"{self.order}i2").view(np.uint8)).tobytes())
 
-    def doubt_format(self) -> None:
-        """Warn of 32-bit floats that look like the other kind."""
+    def settle_byte_order(self) -> "Blocks":
+        """Believe the samples against the headers, if they are traces only in another byte order."""
+        ways = {"in the other byte order than its headers": replace(self, mirrored=True)}
+        if width(self.kind) >= 4 and not self.paired:
+            other = "<" if self.order == ">" else ">"
+            ways["with all bytes swapped in pairs"] = replace(self, paired=True, order=other)
+        stated = self._sample_bytes(self._some())
+        for how, blocks in ways.items():
+            raw = blocks._sample_bytes(self._some())
+            raw = raw if blocks.order == self.order else reverse_bytes(raw, width(self.kind))
+            if is_far_smoother(raw, stated, self.kind, self.order):
+                warn(f"The samples of {self.path} are traces only {how}, and are read so.")
+                return blocks
+        return self
+
+    def settle_float_kind(self) -> "Blocks":
+        """Believe the samples against the format code, if their leading bits are the other float's."""
         if self.kind not in ("ibm4", "f4"):
-            return
-        some = np.linspace(0, self.shape[0] - 1, max(2**16 // self.nt, 1)).astype(int)
-        if other := likelier_format(self._copy(some, slice(self.header_size, None)), self.kind, self.order):
+            return self
+        odds = other_float_odds(self._sample_bytes(self._some()), self.kind, self.order)
+        name, other = ("ieee", "f4") if self.kind == "ibm4" else ("ibm", "ibm4")
+        cause = f"{self.path} states {describe(self.kind, self.order)} (bytes 3225–3226), but its samples"
+        if odds > SURE:
             warn(
-                f"{self.path} is read as {describe(self.kind, self.order)}, as bytes 3225–3226 say, but its "
-                f"samples look like {other.upper()} floats. If so, they are distorted: name the format "
-                f"(--sample-format {other})."
+                f"{cause} are {name.upper()} floats, and are read as such. To confirm that, give "
+                f"{Option('sample_format', name)}."
             )
+            return replace(self, kind=other)
+        if odds > 0:
+            warn(
+                f"{cause} look a little more like {name.upper()} floats. If they are, give "
+                f"{Option('sample_format', name)}."
+            )
+        return self
+
+    def _some(self) -> Array:
+        return np.unique(np.linspace(0, self.shape[0] - 1, max(2**16 // self.nt, 1)).astype(int))
+
+    def _settle_weights(self, exponents: Array, live: Array) -> "Blocks":
+        """Apply weighting factors that vary, if they make neighbouring traces more alike in loudness."""
+        numbers = np.flatnonzero(live)
+        changes = np.flatnonzero(np.diff(exponents[numbers]))[:_PROBED]
+        if not len(changes):
+            return self
+        pairs, exponents = numbers[[changes, changes + 1]], exponents - np.rint(np.median(exponents[live]))
+        with np.errstate(all="ignore"):
+            loudness = np.log2([abs(self.take(side)).mean(axis=1, dtype=float) for side in pairs])
+            steps = [
+                np.nan_to_num(abs(np.diff(x, axis=0)), posinf=0).sum()
+                for x in (loudness, loudness - exponents[pairs])
+            ]
+        cause = f"The traces of {self.path} have different weighting factors (bytes 169–170)"
+        if steps[1] < steps[0] / 2:
+            warn(f"{cause}. They are applied, and undone in the output.", Remark)
+            return replace(self, weights=np.where(live, 2.0 ** -exponents.clip(-64, 64), 1))
+        warn(f"{cause}, which their loudness does not bear out. They are not applied.")
+        return self
 
     def doubt_padding(self, end: int) -> None:
         """Warn if the blanks between the last trace and `end` are too many for padding."""
@@ -148,39 +236,33 @@ class Blocks:
                 "been copied only in part."
             )
 
-    def traces(
-        self, format: str, encoding: str, given: Overrides, feet: bool = False, interval: float = 0.0
-    ) -> Traces:
-        """Read every header. `feet` and `interval`, in µs, are what the binary header says."""
+    def traces(self, format: str, encoding: str, given: Overrides, stated: Stated) -> Traces:
+        """Read every header."""
         size = self.shape[0] * (self.header_size + 700)  # Sorting the traces takes the rest.
         require_memory(size, f"Reading the headers of {self.path}", "Split the file into lines.")
-        unit = words.FOOT if (feet if given.feet is None else given.feet) else 1.0
+        unit = words.FOOT if (stated.feet if given.feet is None else given.feet) else 1.0
         raw = np.empty((self.shape[0], self.header_size), np.uint8)
         for number, row in enumerate(raw):
             self._reader.fill(row.data, self.start + number * self.stride)
-        headers = Headers(raw, self.order, unit, given.places)
+        headers = Headers(self._unpair(raw), self.order, unit, given.places)
         if not self.fixed and (uneven := _uneven(headers["ns"], sure=True)):
             raise InputError(f"{self.path} {uneven}.")
-        live = words.live_traces(headers)
+        live = words.live_traces(self.path, headers, stated.has_auxiliary)
         # A wavelet may come in a trace that is marked as a gun's signature, and it still has a clock.
         timed = live if live.any() else ~live
-        words.doubt_weights(self.path, headers, live)
-        found = words.positions(headers, live, given.feet is not None)
-        sources, receivers = (None, None) if isinstance(found, str) else found
-        return Traces(
+        words.doubt_processing(self.path, headers, live, stated.recovery)
+        traces = Traces(
             path=self.path,
             format=format,
             encoding=encoding,
-            store=self,
-            dt=given.dt or words.interval(self.path, headers, timed, interval),
+            store=self._settle_weights(headers["trwf"], live),
+            dt=given.dt or words.interval(self.path, headers, timed, stated.interval),
             t0=words.delay(self.path, headers, timed, format != "SU") if given.t0 is None else given.t0,
-            sources=sources,
-            receivers=receivers,
             resolution=words.resolution(headers),
-            unplaced=found if isinstance(found, str) else "",
             live=live,
             headers=headers,
         )
+        return locate(traces, are_lengths=given.feet is not None)
 
 
 def _uneven(lengths: Array, sure: bool) -> str:

@@ -1,19 +1,20 @@
 """Ultrasonic full and half matrices in the MATLAB layout of Bristol's BRAIN software."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass
 from pathlib import Path
 
 import numpy as np
 
 from ..core.checks import Array, finite_array
 from ..core.errors import InputError
+from ..core.remedies import Option
 from ..core.survey import Survey
 from . import matlab
 from .blocks import Overrides
 from .headers import ABSURD
 from .npy import trace_positions
-from .traces import Rows, Traces, float_type
+from .plain import ArrayStore
+from .traces import Traces
 
 _NEEDED = ("time_data", "tx", "rx", "time", "array/el_xc")
 _SPEEDS = ("material/vel_spherical_harmonic_coeffs", "ph_velocity")  # The second is the older field.
@@ -21,41 +22,23 @@ _OPTIONAL = ("array/el_yc", "array/el_zc", *_SPEEDS)
 _JITTER = 0.05  # Of a step. It allows for times that were rounded, and not for a missing sample.
 
 
-@dataclass(frozen=True, eq=False)
-class _Store:
-    path: Path
-    name: str
-    data: Array  # (ntraces, nt)
-
-    @property
-    def shape(self) -> tuple[int, int]:
-        return self.data.shape[0], self.data.shape[1]
-
-    def take(self, numbers: Array) -> Array:
-        return self.data[numbers].astype(float_type(self.data.dtype), copy=False)
-
-    def save(self, path: Path, rows: Rows) -> None:
-        values = rows(np.arange(len(self.data))).astype(float_type(self.data.dtype))
-        matlab.save_changed(self.path, path, f"{self.name}/time_data", values.T)
-
-
-def capture_in(path: Path, variable: str | None) -> str | None:
-    """The name of the struct to read as BRAIN's, or None if the file has none or `variable` is no such."""
-    leaves = (name.split("/") for name in matlab.shapes(path))
+def find_capture(file: matlab.Container, variable: str | None) -> str | None:
+    """Find the struct to read as BRAIN's, or return None if there is none or `variable` is no such."""
+    leaves = (name.split("/") for name in file.shapes)
     names = sorted({parts[0] for parts in leaves if parts[1:] in (["time_data"], ["array", "el_xc"])})
     if variable is not None:
         return variable if variable in names else None
     if len(names) > 1:
         raise InputError(
-            f"{path} must hold one struct with the field time_data, as BRAIN saves exp_data, but it holds "
-            f"{len(names)}: {', '.join(map(repr, names[:8]))}. Name one (--variable)."
+            f"{file.path} must hold one struct with the field time_data, as BRAIN saves exp_data, but it "
+            f"holds {len(names)}: {', '.join(map(repr, names[:8]))}. Name one ({Option('variable')})."
         )
     return names[0] if names else None
 
 
-def read(path: Path, name: str, given: Overrides) -> Traces:
+def read(file: matlab.Container, name: str, given: Overrides) -> Traces:
     """The traces of the struct `name` in a BRAIN file."""
-    found = matlab.arrays(path, [f"{name}/{field}" for field in _NEEDED + _OPTIONAL])
+    path, found = file.path, file.arrays([f"{name}/{field}" for field in _NEEDED + _OPTIONAL])
     fields = {key.removeprefix(f"{name}/"): value for key, value in found.items()}
     if missing := [field.replace("/", ".") for field in _NEEDED if field not in fields]:
         raise InputError(f"{name} in {path} has no real numbers in {', '.join(missing)}, which BRAIN saves.")
@@ -70,8 +53,10 @@ def read(path: Path, name: str, given: Overrides) -> Traces:
     return Traces(
         path=path,
         format="BRAIN",
-        encoding=f"MATLAB {'7.3' if matlab.is_hdf5(path) else '5'}, {data.dtype.name}",
-        store=_Store(path, name, data.T),
+        encoding=f"MATLAB {'7.3' if file.is_hdf5 else '5'}, {data.dtype.name}",
+        store=ArrayStore(
+            file, f"{name}/time_data", data if file.is_matlab else data.T, int(not file.is_matlab)
+        ),
         dt=given.dt or _interval(path, times.astype(float)),
         t0=float(times[0]) if given.t0 is None else given.t0,
         sources=elements[:, tx - 1],
@@ -82,19 +67,21 @@ def read(path: Path, name: str, given: Overrides) -> Traces:
     )
 
 
-def create(path: Path, records: Array, survey: Survey) -> None:
+def create(path: Path, records: Array, survey: Survey, velocity: float | None) -> None:
     """Write a full matrix. The elements are points, so their edges lie at their centres."""
     centres = trace_positions(survey.sensors, survey.sensors[:, :1])[0]
     array: dict[str, Array | float] = {
         f"el_{axis}{point}": centre for axis, centre in zip("xyz", centres, strict=True) for point in "c12"
     }
-    size = max(8 * len(survey.known_wav()), 4096)
-    array["centre_freq"] = np.fft.rfftfreq(size, survey.dt)[
-        abs(np.fft.rfft(survey.known_wav(), size)).argmax()
-    ]
+    pulse = np.nan_to_num(records[0, 0]) if survey.wav is None else survey.wav
+    size = max(8 * len(pulse), 4096)
+    array["centre_freq"] = np.fft.rfftfreq(size, survey.dt)[abs(np.fft.rfft(pulse, size)).argmax()]
     tx, rx = np.indices(survey.shape[:2]).reshape(2, -1) + 1.0
     data = {"time_data": records.reshape(-1, survey.nt).T, "time": survey.times[:, None]}
-    matlab.save(path, {"exp_data": {**data, "tx": tx, "rx": rx, "array": array}})
+    # Readers such as arim's need a velocity, in the newer field or the older, even if it is unknown.
+    speed = np.nan if velocity is None else velocity
+    medium = {"material": {"vel_spherical_harmonic_coeffs": speed}, "ph_velocity": speed}
+    matlab.save(path, {"exp_data": {**data, "tx": tx, "rx": rx, "array": array, **medium}})
 
 
 def _elements(path: Path, fields: Mapping[str, Array]) -> Array:
@@ -118,7 +105,9 @@ def _interval(path: Path, times: Array) -> float:
         dt = (times[-1] - times[0]) / max(len(times) - 1, 1)
         jitter = abs(times - times[0] - dt * np.arange(len(times))).max()
         if not (0 < dt < ABSURD / 1e6 and jitter <= _JITTER * dt):
-            raise InputError(f"time in {path} does not rise in even steps. Give the interval (--dt).")
+            raise InputError(
+                f"time in {path} does not rise in even steps. Give the interval ({Option('dt')})."
+            )
     return float(dt)
 
 

@@ -1,11 +1,10 @@
 """Telling a file's format from its content."""
 
-import codecs
 import re
 from pathlib import Path
 
 from . import segy, su
-from .files import read_bytes
+from .files import decode_text, read_bytes
 
 _KNOWN = {b"\x93NUMPY": "npy", b"PK\x03\x04": "npz", b"MATLAB": "BRAIN", b"\x89HDF": "BRAIN"}
 _FOREIGN = {
@@ -21,7 +20,6 @@ _FOREIGN = {
     b"version https://git-lfs": "a Git LFS pointer, whose data have not been fetched",
     **{b"\x80" + bytes([protocol]): "a Python pickle, which is never loaded" for protocol in (2, 3, 4, 5)},
 }
-_BOMS = {codecs.BOM_UTF32_LE: "utf-32", codecs.BOM_UTF16_LE: "utf-16", codecs.BOM_UTF16_BE: "utf-16"}
 
 RECORDS = ("SEG-Y", "SU", "npy", "npz", "BRAIN")
 TEXT, LAS, UNKNOWN = (
@@ -46,21 +44,11 @@ def detect(path: Path) -> str:
         return foreign or "SU"
     if segy.has_text_header(head):
         return "SEG-Y"
-    text = decoded(head)
+    text = decode_text(head)
     if re.search(r"(?:^|[\r\n])[ \t]*~([VWC]\s|VERS|WELL|CURV)", text, re.IGNORECASE):
         return LAS
-    return UNKNOWN if re.search(r"[\x00-\x08\x0e-\x19]", text) else TEXT
-
-
-def decoded(raw: bytes) -> str:
-    """Text as editors save it: Unicode with or without a mark, or else Windows' code page."""
-    code = _by_start(raw, _BOMS)
-    if not code and len(raw) > 3 and 0 not in (raw[0] + raw[1], raw[2] + raw[3]):
-        code = "utf-16-le" if raw[1] == raw[3] == 0 else "utf-16-be" if raw[0] == raw[2] == 0 else ""
-    try:
-        return raw.decode(code or "utf-8", "replace" if code else "strict").replace("\ufeff", "")
-    except UnicodeDecodeError:
-        return raw.removeprefix(codecs.BOM_UTF8).decode("cp1252", "replace")
+    is_binary = re.search(r"[\x00-\x08\x0e-\x19]", text) or not re.search(r"[ -~]{2}|\d\s", text)
+    return UNKNOWN if is_binary else TEXT
 
 
 def _by_start(head: bytes, starts: dict[bytes, str]) -> str:

@@ -1,5 +1,6 @@
 """Opening files with care, and writing them whole or not at all."""
 
+import math
 import os
 import secrets
 import shutil
@@ -13,8 +14,10 @@ from dataclasses import dataclass
 from pathlib import Path
 
 from ..core.errors import InputError, SetupError
+from ..core.remedies import Option
 
 _MARKED = 2**13  # Bytes at each end of a file that go into its stamp.
+_ENCODINGS = ["ascii", "utf_8", "utf_16", "utf_16_le", "utf_16_be", "utf_32", "cp1252", "latin_1"]
 
 PathLike = str | os.PathLike[str]
 
@@ -40,6 +43,16 @@ def read_bytes(path: Path, start: int, count: int) -> bytes:
     with path.open("rb") as file:
         file.seek(start)
         return file.read(count)
+
+
+def decode_text(raw: bytes) -> str:
+    """Decode text as editors and spreadsheets save it. Bytes that are no text give none."""
+    from charset_normalizer import from_bytes
+
+    # Tables of numbers look like noise to it, so nothing is turned down for that.
+    return str(
+        from_bytes(raw, cp_isolation=_ENCODINGS, threshold=math.inf, preemptive_behaviour=False).best() or ""
+    )
 
 
 @dataclass(frozen=True)
@@ -93,11 +106,10 @@ def _changed(path: Path) -> InputError:
 
 
 def content_end(path: Path, end: int) -> int:
-    """Where the bytes before `end` stop, less any padding of zeros, blanks or end-of-file marks."""
-    filler = read_bytes(path, max(end - 1, 0), 1)
-    while end and filler in b"\0 \x40\x1a\xff":
+    """Find where the bytes before `end` stop, less any padding of zeros, blanks, line ends or end marks."""
+    while end:
         first = max(end - 2**16, 0)
-        end = first + len(read_bytes(path, first, end - first).rstrip(filler))
+        end = first + len(read_bytes(path, first, end - first).rstrip(b"\0 \x40\x1a\xff\r\n"))
         if end > first:
             break
     return end
@@ -126,7 +138,7 @@ def output_path(path: PathLike, inputs: Iterable[PathLike] = (), force: bool = F
         if any(os.path.exists(other) and file.samefile(other) for other in inputs):
             raise InputError(f"{path} is an input, which is never overwritten. Choose another name.")
         if not force:
-            raise InputError(f"{path} exists. Choose another name, or replace it (--force).")
+            raise InputError(f"{path} exists. Choose another name, or replace it ({Option('force', True)}).")
     if not os.access(file.parent, os.W_OK):
         raise InputError(f"{path} cannot be written: the folder {file.parent} is read-only.")
     return file

@@ -1,5 +1,6 @@
 """The way between the traces of a file and records shaped (ns, nr, nt)."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 from math import prod
 
@@ -10,6 +11,7 @@ from ..core.checks import Array, real_array
 from ..core.errors import InputError
 from ..core.mapped import release
 from ..core.memory import require_memory
+from ..core.remedies import Option, Remedy, advise
 from ..core.survey import Survey
 from .files import PathLike
 from .line import Line
@@ -35,6 +37,9 @@ class Gathers:
         Positions in m, as in `Survey`.
     line : Line or None
         Where the x axis of a 2-D survey lies on the map.
+    abeam : float or None
+        If the receivers were swung onto the line at their true offsets, their usual distance in m to the left
+        of their sources.
     """
 
     traces: Traces
@@ -43,11 +48,18 @@ class Gathers:
     sensors: Array | None = None
     receivers: Array | None = None
     line: Line | None = None
+    abeam: float | None = None
 
     @property
     def shape(self) -> tuple[int, int, int]:
         """``(ns, nr, nt)``."""
         return self.index.shape[0], self.index.shape[1], self.traces.shape[1]
+
+    def header(self, word: str) -> Array:
+        """Arrange a header word as the traces are, ``(ns, nr)``, with NaN where there is no trace or word."""
+        if word not in self.traces.headers:
+            return np.full(self.index.shape, np.nan)
+        return np.where(self.index < 0, np.nan, self.traces.headers[word][self.index])
 
     def positions(self) -> tuple[Array, Array]:
         """`sensors` and `receivers`, or a refusal if they are missing or above the surface."""
@@ -57,7 +69,8 @@ class Gathers:
             if (top := points[-1].min()) < 0:
                 raise InputError(
                     f"{self.traces.path} puts {name}s up to {-top:g} m above the surface, which may be a "
-                    f"height on land or a depth of the wrong sign. Give their depth (--{name}-depth)."
+                    "height on land or a depth of the wrong sign. Give their depth "
+                    f"({Option(f'{name}_depth')})."
                 )
         return self.sensors, self.receivers
 
@@ -75,7 +88,8 @@ class Gathers:
         """
         if out is None:
             size = prod(self.shape) * self.traces.dtype.itemsize
-            require_memory(size, f"Reading {self.traces.path}", "Pass a numpy.memmap as out.")
+            cure = advise(Remedy("pass a numpy.memmap as {}", "out"), "split the file into shorter lines")
+            require_memory(size, f"Reading {self.traces.path}", cure.strip())
             out = np.empty(self.shape, self.traces.dtype)
         elif out.shape != self.shape or out.dtype.kind != "f":
             raise InputError(f"out must hold floats shaped {self.shape}, not {out.dtype} shaped {out.shape}.")
@@ -99,20 +113,7 @@ class Gathers:
 
         Traces that are marked as dead or auxiliary are copied as they are.
         """
-        values = real_array(records, "records")
-        if values.shape != self.shape:
-            raise InputError(f"records are shaped {values.shape}, but the gathers are {self.shape}.")
-        slot = np.full(self.traces.shape[0], -1)
-        slot[self.index[self.index >= 0]] = np.flatnonzero(self.index >= 0)
-
-        def rows(numbers: Array) -> Array:
-            samples = values[np.unravel_index(slot[numbers].clip(0), self.index.shape)].astype(float)
-            release(values)
-            if (kept := slot[numbers] < 0).any():
-                samples[kept] = self.traces.take(numbers[kept])
-            return samples
-
-        write_rows(path, rows, self.traces, force)
+        write_gathers(path, [self], [records], force=force)
 
     def _mirrored(self) -> Array:
         return (
@@ -121,3 +122,54 @@ class Gathers:
 
     def __repr__(self) -> str:
         return f"Gathers({self.kind!r}, shape={self.shape})"
+
+
+def write_gathers(
+    path: PathLike, parts: Sequence[Gathers], records: Sequence[ArrayLike], *, force: bool = False
+) -> None:
+    """Write the records of several parts of one file, such as its cables, in the file's own order and form.
+
+    Parameters
+    ----------
+    path : path-like
+        The new file.
+    parts : sequence of Gathers
+        The parts that `split` gave, each arranged. Traces that are in none are copied as they are.
+    records : sequence of array_like
+        For each part its new samples, ``(ns, nr, nt)``.
+    force : bool, optional
+        Replace a file that exists.
+
+    Examples
+    --------
+    >>> survey = Survey([[0, 25, 50], [5, 5, 5]], dt=0.004, nt=10, wav=None)
+    >>> io.create("shots.sgy", np.ones(survey.shape), survey)
+    >>> parts = [io.arrange(part) for part in io.split(io.read("shots.sgy"))]
+    >>> io.write_gathers("louder.sgy", parts, [2 * part.records() for part in parts])
+    """
+    if (
+        not parts
+        or len(parts) != len(records)
+        or any(p.traces.store is not parts[0].traces.store for p in parts)
+    ):
+        raise InputError("Give the parts of one file, from one call of read, and records for each of them.")
+    traces, arrays = parts[0].traces, [real_array(values, "records") for values in records]
+    owner, slot = np.full((2, traces.shape[0]), -1)
+    for number, (part, values) in enumerate(zip(parts, arrays, strict=True)):
+        if values.shape != part.shape:
+            raise InputError(f"records are shaped {values.shape}, but the gathers are {part.shape}.")
+        held = part.index >= 0
+        owner[part.index[held]], slot[part.index[held]] = number, np.flatnonzero(held)
+
+    def rows(numbers: Array) -> Array:
+        samples = np.empty((len(numbers), traces.shape[1]))
+        for number in np.unique(owner[numbers]):
+            own = owner[numbers] == number
+            if number < 0:
+                samples[own] = traces.take(numbers[own])
+            else:
+                samples[own] = arrays[number][np.unravel_index(slot[numbers[own]], parts[number].index.shape)]
+                release(arrays[number])
+        return samples
+
+    write_rows(path, rows, traces, force)

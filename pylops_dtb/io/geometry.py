@@ -5,8 +5,9 @@ from dataclasses import replace
 import numpy as np
 
 from ..core.checks import Array, finite_number, positive_number
-from ..core.errors import InputError, warn
-from . import offsets
+from ..core.errors import DataWarning, InputError, Remark, warn
+from ..core.remedies import Option
+from . import cables, offsets
 from .gathers import Gathers
 from .headers import Headers
 from .line import Line
@@ -14,10 +15,7 @@ from .points import distinct, nearest, spacing
 from .traces import Traces, live_numbers
 
 _SAME = 0.02  # A source and a receiver share a station if they are this close, in receiver spacings.
-_AREA = 0.2  # A survey's width over its length, past which it is no line.
-_ZIGZAG = 0.5  # A spread's steps across the line over those along it, past which it is several cables.
 _CROOKED = 0.25  # Receiver spacings by which an offset may shrink when its stations are put on the line.
-_MOVING = 1.25  # Stations over the traces of the fullest shot. A fixed spread has 1, or a little more.
 _FULL_ARRAY = 0.9  # The share of the stations that both fire and record in a full array, at the least.
 
 
@@ -32,7 +30,8 @@ def arrange(
 ) -> Gathers:
     """Sort traces, which may come in any order, into shots and receivers.
 
-    A survey along one line, at any azimuth, becomes 2-D. A single trace is 1-D, and all else is 3-D.
+    A survey along one line, at any azimuth, becomes 2-D. So does a towed cable that is feathered or abeam,
+    at its true offsets. A single trace is 1-D, and all else is 3-D: `split` parts several cables.
 
     Parameters
     ----------
@@ -74,7 +73,9 @@ def arrange(
     lone = offsets.lone_gathers(traces, numbers) if layered and shot_interval is None else None
     sources, receivers = lone[1:] if lone else _positions(traces, numbers, pitch, shot_interval)
     if source_depth is None and isinstance(traces.headers, Headers):
-        _check_elevations(traces, traces.headers, numbers, sources, depth_given=receiver_depth is not None)
+        _check_elevations(
+            traces, traces.headers, numbers, sources, receivers, depth_given=receiver_depth is not None
+        )
     for points, depth, name in ((sources, source_depth, "source"), (receivers, receiver_depth, "receiver")):
         if depth is not None:
             points[2] = finite_number(depth, f"The {name} depth")
@@ -89,17 +90,16 @@ def arrange(
         return Gathers(
             traces=traces, kind="single trace", index=index, sensors=sources[2:], receivers=receivers[2:]
         )
-    line = _line(traces, shot, sources, receivers)
-    if line is not None:
-        sources, receivers = (np.array([line.along(points), points[2]]) for points in (sources, receivers))
-    return replace(_spread(traces, numbers, sources, receivers), line=line)
+    return _on_line(traces, numbers, shot, sources, receivers, layered) or _spread(
+        traces, numbers, sources, receivers
+    )
 
 
 def _positions(
     traces: Traces, numbers: Array, pitch: float | None, shot_interval: float | None
 ) -> tuple[Array, Array]:
     if shot_interval is not None:
-        if not isinstance(traces.headers, Headers) or not traces.headers["offset"].any():
+        if not isinstance(traces.headers, Headers) or not traces.headers.offsets().any():
             raise InputError(f"A shot interval goes with offsets (bytes 37–40), and {traces.path} has none.")
         if not finite_number(shot_interval, "The shot interval"):
             raise InputError("The shot interval is 0. Give the distance in m from shot to shot.")
@@ -108,7 +108,8 @@ def _positions(
         why = traces.unplaced or "its coordinates (bytes 73–88) do not place both sources and receivers"
         raise InputError(
             f"{traces.path} gives no positions: {why}. It has offsets, which serve with the distance from "
-            "shot to shot (--shot-interval), or for gathers over flat layers (--layered)."
+            f"shot to shot ({Option('shot_interval')}), or for gathers over flat layers "
+            f"({Option('layered', True)})."
         )
     if traces.sources is not None and traces.receivers is not None:
         if pitch is not None:
@@ -127,20 +128,27 @@ def _positions(
 
 
 def _check_elevations(
-    traces: Traces, headers: Headers, numbers: Array, sources: Array, depth_given: bool
+    traces: Traces, headers: Headers, numbers: Array, sources: Array, receivers: Array, depth_given: bool
 ) -> None:
-    """Deal with sources that state both a depth and the elevation of the surface above them."""
-    below, ground = (headers.length(name, "scalel")[numbers] for name in ("sdepth", "selev"))
+    """Say how elevations were read that do not count from the surface. Heights on land may be set aside."""
+    below, ground, height = (headers.length(name, "scalel")[numbers] for name in ("sdepth", "selev", "gelev"))
     if depth_given and (ground > 0).any():
         sources[2] = below  # The receivers' heights on land are set aside, so the sources' go too.
-    elif (both := (below != 0) & (ground < 0) & (ground != -below)).any():
-        k = both.argmax()
-        message = (
-            f"{traces.path} puts a source {below[k]:g} m below a surface (bytes 49–52) whose elevation is "
-            f"{ground[k]:g} m (bytes 45–48), so at a depth of {sources[2, k]:g} m. If that elevation is the "
-            "sea floor's, leave it out (--header selev=none)."
+    elif (
+        odd := (below != 0) & (ground != 0) & (abs(ground) != below) | (height > 0) & (receivers[2] > 0)
+    ).any():
+        k = odd.argmax()
+        is_sure = (
+            height[k] < ground[k] and below[k] != 0 and (height[k] > 0 or ground[k] < receivers[2, k] / 2)
         )
-        warn(message)
+        if "gdepth" not in headers.places:
+            warn(
+                f"{traces.path} gives elevations of {ground[k]:g} m at a source (bytes 45–48) and "
+                f"{height[k]:g} m at its receiver (bytes 41–44). They are taken to lie {sources[2, k]:g} m "
+                f"and {receivers[2, k]:g} m under the surface. If not, give {Option('source_depth')} and "
+                f"{Option('receiver_depth')}.",
+                Remark if is_sure else DataWarning,
+            )
 
 
 def _refuse_repeats(traces: Traces, numbers: Array, sources: Array, receivers: Array) -> None:
@@ -151,7 +159,12 @@ def _refuse_repeats(traces: Traces, numbers: Array, sources: Array, receivers: A
     cure = "Stack repeated shots or keep one component, and check the coordinates' scalar (bytes 71–72)."
     for points, name, word in ((sources, "source", "sx"), (receivers, "receiver", "gx")):
         if not points[:2].any():
-            cure = f"The {name} coordinates are all zero. Name their bytes (--header {word}=BYTE)."
+            cure = (
+                f"The {name} coordinates are all zero. Name their bytes "
+                f"({Option('headers', {word: 'BYTE'})})."
+            )
+    if "frame" in traces.headers and np.ptp(traces.headers["frame"][numbers]):
+        cure = "It holds several frames, which pylops-dtb capture takes one by one, as does io.split."
     raise InputError(
         f"{len(pair) - len(counts)} traces of {traces.path} repeat the positions of others: traces "
         f"{numbers[first] + 1} and {numbers[second] + 1} have their source at {_place(sources[:2, first])} "
@@ -163,32 +176,57 @@ def _place(point: Array) -> str:
     return f"({', '.join(f'{value:.10g}' for value in point)}) m"
 
 
-def _line(traces: Traces, shot: Array, sources: Array, receivers: Array) -> Line | None:
-    """The line that the survey follows, or None if it covers an area."""
-    points = np.c_[sources[:2], receivers[:2]]
+def _on_line(
+    traces: Traces, numbers: Array, shot: Array, sources: Array, receivers: Array, layered: bool
+) -> Gathers | None:
+    """Arrange the traces along the line that the survey follows, or return None if it covers an area."""
+    points, distances = np.c_[sources[:2], receivers[:2]], np.hypot(*(receivers - sources)[:2])
     line = Line.through(points)
-    x, y = line.along(receivers), line.across(receivers)
-    order = np.lexsort((x, shot))
-    along, across = (abs(np.diff(values[order]))[np.diff(shot[order]) == 0] for values in (x, y))
-    # Cables side by side may be as narrow as a crooked line, but their receivers zigzag along it.
-    width, length = np.ptp(line.across(points)), np.ptp(line.along(points))
-    if width > _AREA * length or across.sum() > _ZIGZAG * along.sum():
+    sail_line = cables.find_sail_line(shot, sources, receivers)
+    step = cables.find_group_interval(sail_line or line, shot, receivers)
+    if step is None or not (sail_line or cables.is_narrow(line, points)):
         return None
-    loss = np.hypot(*(receivers - sources)[:2]) - abs(x - line.along(sources))
-    if len(along) and loss.max() > _CROOKED * np.median(along):
-        message = (
+    loss = (distances - abs(line.along(receivers) - line.along(sources))).max()
+    is_straight = loss <= _SAME * step + traces.resolution and cables.is_narrow(line, points)
+    if not is_straight and (sail_line or layered):
+        return _at_true_offsets(traces, numbers, sail_line or line, sources, receivers)
+    if loss > _CROOKED * step:
+        warn(
             f"The stations of {traces.path} stray up to {abs(line.across(points)).max():.3g} m from a "
-            f"line. Moving them onto it shortens offsets by up to {loss.max():.3g} m, with receivers "
-            f"{np.median(along):.3g} m apart. Cut the line into straighter parts."
+            f"line. Moving them onto it shortens offsets by up to {loss:.3g} m, with receivers "
+            f"{step:.3g} m apart. Cut the line into straighter parts."
         )
-        warn(message)
-    return line
+    sources, receivers = (np.array([line.along(points), points[2]]) for points in (sources, receivers))
+    return replace(_spread(traces, numbers, sources, receivers), line=line)
+
+
+def _at_true_offsets(traces: Traces, numbers: Array, line: Line, sources: Array, receivers: Array) -> Gathers:
+    """Swing each receiver about its source onto the line. Over flat layers that changes nothing."""
+    shots, shot = distinct(np.array([line.along(sources), sources[2]]))
+    index, spread = _moving(numbers, shots, shot, np.array([line.along(receivers), receivers[2]]))
+    aside = np.zeros(traces.shape[0])
+    aside[numbers] = line.across(receivers) - line.across(sources)
+    known = np.ma.masked_array(aside[index], index < 0)
+    usual = np.ma.median(abs(known), axis=0).filled(np.median(abs(aside[numbers])))
+    inline = spread[0] - shots[0, :, None]
+    spread[0] = shots[0, :, None] + np.copysign(
+        np.hypot(inline, np.where(index < 0, usual, aside[index])), inline
+    )
+    abeam = float(np.median(aside[numbers]))
+    return Gathers(
+        traces=traces,
+        kind="moving spread",
+        index=index,
+        sensors=shots,
+        receivers=spread,
+        line=line,
+        abeam=abeam,
+    )
 
 
 def _spread(traces: Traces, numbers: Array, sources: Array, receivers: Array) -> Gathers:
     (shots, shot), (stations, station) = distinct(sources), distinct(receivers)
-    counts = np.bincount(shot)
-    if stations.shape[1] > _MOVING * counts.max() or _is_towed(shot, station, sources, receivers):
+    if cables.is_towed(shot, sources, receivers):
         index, spread = _moving(numbers, shots, shot, receivers)
         return Gathers(traces=traces, kind="moving spread", index=index, sensors=shots, receivers=spread)
     distance, home = nearest(stations, shots)
@@ -215,18 +253,6 @@ def _table(shape: tuple[int, int], rows: Array, columns: Array, numbers: Array) 
     index = np.full(shape, -1)
     index[rows, columns] = numbers
     return index
-
-
-def _is_towed(shot: Array, station: Array, sources: Array, receivers: Array) -> bool:
-    """Whether the receivers keep their offsets from shot to shot better than their places."""
-    counts = np.bincount(shot)
-    if np.ptp(counts) or counts[0] == station.max() + 1:
-        return False
-    order = np.lexsort((station, shot)).reshape(len(counts), -1)
-    offsets = receivers - sources
-    return bool(
-        abs(np.diff(offsets[:, order], axis=1)).sum() < abs(np.diff(receivers[:, order], axis=1)).sum()
-    )
 
 
 def _moving(numbers: Array, shots: Array, shot: Array, receivers: Array) -> tuple[Array, Array]:

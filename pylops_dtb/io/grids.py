@@ -62,7 +62,7 @@ def read_section(path: Path, format: str, line: Line | None) -> Grid:
 
     SU's own words for the grid come first, where they are set.
     """
-    d1, f1, d2, f2 = su.axes(path) if format == "SU" else (0.0,) * 4
+    d1, f1, d2, f2 = su.axes(blocks) if format == "SU" and (blocks := su.layout(path)) else (0.0,) * 4
     in_metres = d1 > LEAST_STEP
     traces = read(path, dt=d1 / 1e3 if in_metres else None, t0=f1 / 1e3 if f1 else None)
     headers = traces.headers

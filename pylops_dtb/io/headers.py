@@ -10,6 +10,7 @@ from segyio.su import words as su
 
 from ..core.checks import Array
 from ..core.errors import InputError, warn
+from ..core.remedies import Option
 from .samples import decode, is_float, width
 
 FOOT = 0.3048  # m
@@ -25,18 +26,28 @@ WORDS = {
 }
 WORDS |= {"ns": (115, "u2"), "dt": (117, "u2")}
 
-# The words that a user may move. The standard header has no place for gdepth, the receiver's depth.
+# The words that a user may move. The standard header has no place for the receiver's depth or cable.
 MOVABLE = (
-    *("sx", "sy", "gx", "gy", "sdepth", "selev", "gelev", "gdepth", "scalco", "scalel"),
-    *("offset", "fldr", "ep", "cdp", "delrt", "trid"),
+    *("sx", "sy", "gx", "gy", "sdepth", "selev", "gelev", "gdepth", "sdel", "gdel", "scalco", "scalel"),
+    *("offset", "fldr", "ep", "cdp", "tracf", "cable", "delrt", "trid"),
 )
 
-# In the first header extension of revision 2, these doubles override the standard words unless zero.
-_EXTENDED = {
-    **{"gelev": 33, "gdepth": 41, "selev": 49, "sdepth": 57},
-    **{"sx": 97, "sy": 105, "gx": 113, "gy": 121, "dt": 145},
+# The first header extension of revision 2 overrides the standard words, wherever its own are not zero.
+_DOUBLES = {
+    **{"gelev": 33, "gdepth": 41, "selev": 49, "sdepth": 57, "gdel": 65, "sdel": 73},
+    **{"swdep": 81, "gwdep": 89, "sx": 97, "sy": 105, "gx": 113, "gy": 121},
+    **{"offset": 129, "dt": 145, "cdpx": 161, "cdpy": 169},
 }
-_EXTENSION_NAMES = (b"SEG00001", "SEG00001".encode("cp037"))
+_COUNTS = {
+    **{"tracl": (1, "i8"), "tracr": (9, "i8"), "fldr": (17, "i8"), "cdp": (25, "i8")},
+    **{"ns": (137, "u4"), "cable": (153, "i4")},
+}
+EXTENSION_NAMES = (b"SEG00001", "SEG00001".encode("cp037"))
+
+# Trace identification codes. Revision 2 gives 23 to 41 to picks, depth data and electromagnetic or
+# rotational sensors, and they were free before. Like −1, "other", they are records only if nothing else is.
+_PRESSURE, _MOTION = (1, 11), range(12, 18)
+_NO_RECORDS = (*range(2, 11), *range(18, 23))  # Dead and dummy traces, time breaks, sweeps, signatures.
 
 Place = tuple[int, str] | None
 
@@ -72,10 +83,10 @@ class Headers(Mapping[str, Array]):
 
     def __getitem__(self, name: str) -> Array:
         place = self._place(name)
-        if place is None:
-            return np.zeros(len(self.raw), int)
-        values = self._at(*place)
-        return values if is_float(place[1]) else values.astype(np.int64)
+        values = np.zeros(len(self.raw)) if place is None else self._at(*place)
+        if name in _COUNTS:
+            values = self.extended(name, values)
+        return values if place and is_float(place[1]) else values.astype(np.int64)
 
     def __iter__(self) -> Iterator[str]:
         return iter(WORDS)
@@ -89,21 +100,22 @@ class Headers(Mapping[str, Array]):
         values = values if values.dtype.kind == "f" else scaled(values, self[scalar])
         return self.unit * self.extended(name, values)
 
+    def offsets(self) -> Array:
+        """Read the offset word in m. No scalar applies to it."""
+        return self.unit * self.extended("offset", self["offset"])
+
     def extended(self, name: str, values: Array) -> Array:
-        """`values`, overridden by the header extension wherever that is set."""
-        if (
-            name in self.places
-            or name not in _EXTENDED
-            or self.raw[0, 472:480].tobytes() not in _EXTENSION_NAMES
-        ):
+        """Override `values` by the header extension, wherever that is set."""
+        place = (_DOUBLES[name], "f8") if name in _DOUBLES else _COUNTS.get(name)
+        if name in self.places or place is None or self.raw[0, 472:480].tobytes() not in EXTENSION_NAMES:
             return values
-        precise = self._at(240 + _EXTENDED[name], "f8")
+        precise = self._at(240 + place[0], place[1])
         return np.where(precise != 0, precise, values)
 
     def _place(self, name: str) -> Place:
         if name in self.places:
             return self.places[name]
-        return None if name == "gdepth" else WORDS[name]
+        return None if name in ("gdepth", "cable") else WORDS[name]
 
     def _at(self, byte: int, kind: str) -> Array:
         end = byte - 1 + width(kind)
@@ -118,56 +130,40 @@ def scaled(values: Array, scalar: Array) -> Array:
     return values * np.maximum(scalar, 1) / np.maximum(-scalar, 1)
 
 
-def live_traces(headers: Headers) -> Array:
-    """All but dead and dummy traces, time breaks, sweeps, gun signatures and the like."""
-    return ~np.isin(headers["trid"], (*range(2, 11), *range(18, 23)))
-
-
-def depths(headers: Headers) -> tuple[Array, Array]:
-    """The depths of sources and receivers in m below the datum."""
-    below, ground, receiver, height = (
-        headers.length(name, "scalel") for name in ("sdepth", "selev", "gdepth", "gelev")
-    )
-    # A source lies sdepth below the surface at selev. Some writers state its one depth in both words.
-    source = np.where(abs(ground) == below, below, below - ground)
-    return source, np.where(receiver != 0, receiver, 0.0 - height)
-
-
-def positions(headers: Headers, live: Array, are_lengths: bool) -> tuple[Array, Array] | str:
-    """Sources and receivers in m, each ``(3, ntraces)``, or the reason why there are none.
-
-    `are_lengths` is the user's word that the coordinates are no angles, whatever the headers say.
-    """
-    sx, sy, gx, gy = (headers.length(name, "scalco") for name in ("sx", "sy", "gx", "gy"))
-    sz, gz = depths(headers)
-    sources, receivers = np.array([sx, sy, sz]), np.array([gx, gy, gz])
-    flagged = np.isin(headers["counit"][live], (2, 3, 4)).any() and "sx" not in headers.places
-    if flagged and not are_lengths:
-        if not _give_offsets(headers, np.hypot(gx - sx, gy - sy), live):
-            return (
-                "its coordinates are longitudes and latitudes (bytes 89–90). Project them on a map first, or "
-                "if they are lengths after all give their unit (--units)"
-            )
+def live_traces(path: Path, headers: Headers, has_auxiliary: bool) -> Array:
+    """Tell records from dead and auxiliary traces. `has_auxiliary` is the binary header's word for it."""
+    code = headers["trid"]
+    pressure, motion, unknown = np.isin(code, _PRESSURE), np.isin(code, _MOTION), code == 0
+    if (code == 11).any() and motion.any():
         warn(
-            "The headers flag the coordinates as degrees (bytes 89–90), but as lengths they match the "
-            "offsets, so they were taken as lengths. To confirm that, give their unit (--units)."
+            f"{path} holds several components (bytes 29–30). Only the pressure is taken, and the other "
+            f"{motion.sum()} traces are copied as they are."
         )
-    if not (abs(np.r_[sources, receivers][:, live]) < ABSURD).all():
-        return "its headers hold coordinates that are NaN or absurdly large. Check their bytes (--header)"
-    if live.sum() > 1 and not np.r_[sources[:2], receivers[:2]].any():
-        return (
-            "its source and receiver coordinates (bytes 73–88) are all zero. If they are elsewhere, "
-            "name the bytes (--header sx=BYTE --header gx=BYTE)"
-        )
-    return sources, receivers
+        motion[:] = False
+    marked = pressure | motion
+    if has_auxiliary and unknown.sum() < marked.sum() and not np.isin(code, (-1, *range(4, 11))).any():
+        return marked
+    return marked | unknown if (marked | unknown).any() else ~np.isin(code, _NO_RECORDS)
 
 
-def _give_offsets(headers: Headers, distance: Array, live: Array) -> bool:
-    """Whether the coordinates, read as lengths, bear out the offset word. Angles never would."""
-    stated = headers.unit * abs(headers["offset"][live])
-    rounding = headers.unit + 2 * resolution(headers)
-    # A feathered cable is a little shorter on the map. The nearest rival, a tenth of a second of arc, is 3 m.
-    return bool(stated.max(initial=0) > rounding and np.allclose(distance[live], stated, 0.05, rounding))
+def depths(headers: Headers, live: Array) -> tuple[Array, Array]:
+    """Find the depths of sources and receivers in m below the surface, whatever datum the headers use."""
+    below, ground, receiver, height, source_datum, receiver_datum, water = (
+        headers.length(name, "scalel")
+        for name in ("sdepth", "selev", "gdepth", "gelev", "sdel", "gdel", "swdep")
+    )
+    # By the standard the source lies sdepth below the surface, whose elevation is selev. But writers also
+    # put the source's own elevation there, its depth again, or the sea floor.
+    is_surface = (below != 0) & (abs(ground) != below)
+    if ((ground < 0) & is_surface & ((height >= ground) | (ground == -water)))[live].any():
+        is_surface[:] = False
+    surface = np.where(is_surface, ground, 0.0)
+    # On a lake, only the datum may tell the water's level. Otherwise it is a choice of processing.
+    datum = np.where(receiver_datum != 0, receiver_datum, source_datum)
+    if not surface[live].any() and ((height > 0) & (height < datum))[live].all():
+        surface = datum
+    source = np.where(below != 0, below, (surface - ground) * (ground != 0))
+    return source + 0.0, np.where(receiver != 0, receiver, (surface - height) * height[live].any()) + 0.0
 
 
 def resolution(headers: Headers) -> float:
@@ -183,13 +179,13 @@ def interval(path: Path, headers: Headers, live: Array, stated: float = 0.0) -> 
     if len(found) > 1:
         raise InputError(
             f"The traces of {path} have different sampling intervals, from {found[0]:g} to {found[-1]:g} µs. "
-            "Resample them alike, or if the headers are wrong give the true interval (--dt)."
+            f"Resample them alike, or if the headers are wrong give the true interval ({Option('dt')})."
         )
     # The 16-bit words hold whole microseconds, and some writers round where others cut off.
     if len(found) and stated > 0 and abs(found[0] - stated) > 1 and max(found[0], stated) < 2**15:
         raise InputError(
             f"{path} gives two sampling intervals: {stated:g} µs in its binary header and {found[0]:g} µs in "
-            "its traces. Give the true one in seconds (--dt)."
+            f"its traces. Give the true one in seconds ({Option('dt')})."
         )
     precise = stated > 0 and (not len(found) or stated % 1 or stated >= 2**16 or found[0] >= 2**15 > stated)
     return stated / 1e6 if precise else float(found[0]) / 1e6 if len(found) else None
@@ -206,17 +202,25 @@ def delay(path: Path, headers: Headers, live: Array, has_scalar: bool) -> float:
     if len(found) > 1 or not np.isfinite(found).all():
         raise InputError(
             f"The traces of {path} start at different times, from {found[0]:g} to {found[-1]:g} s (bytes "
-            "109–110). Shift them to one start, or if the headers are wrong give the true time (--t0)."
+            "109–110). Shift them to one start, or if the headers are wrong give the true time "
+            f"({Option('t0')})."
         )
     return float(found[0]) if len(found) else 0.0
 
 
-def doubt_weights(path: Path, headers: Headers, live: Array) -> None:
-    """Warn if the traces are stored in different units."""
-    weights = np.unique(headers["trwf"][live])
-    if len(weights) > 1:
-        message = (
-            f"The traces of {path} have weighting factors from {weights[0]} to {weights[-1]} (bytes "
-            "169–170), which are not applied. If they are meant, scale the traces first."
+def doubt_processing(path: Path, headers: Headers, live: Array, recovery: int) -> None:
+    """Warn of a gain or a static shift that the headers declare. `recovery` is the binary header's code."""
+    gains = {2: "a gain for spherical divergence", 3: "AGC", 4: "a gain of some other kind"}
+    if recovery in gains:
+        warn(
+            f"{path} declares that {gains[recovery]} was applied (bytes 3253–3254). Under a gain that "
+            "changes with time, echoes do not predict the strength of their multiples. Use the traces from "
+            "before it."
         )
-        warn(message)
+    # Before revision 1 writers put all manner of things here, so a shift must be one that the trace can hold.
+    shifts = abs(headers["tstat"][live])
+    if shifts.any() and (shifts * 1e3 < (headers["ns"] * headers["dt"])[live]).all():
+        warn(
+            f"{path} declares that static shifts of up to {shifts.max()} ms were applied (bytes 103–104), "
+            "which mistime the predicted multiples. Use the traces from before that step."
+        )

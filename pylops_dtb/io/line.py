@@ -45,6 +45,11 @@ class Line:
         east, north = points[0] - self.origin[0], points[1] - self.origin[1]
         return north * self.direction[0] - east * self.direction[1]
 
+    def at_true_offsets(self, sources: Array, receivers: Array) -> Array:
+        """Find the x that puts each receiver as far from its source as on the map, and on the same side."""
+        start = self.along(sources)
+        return start + np.copysign(np.hypot(*(receivers - sources)[:2]), self.along(receivers) - start)
+
     def on_map(self, x: Array) -> Array:
         """The map coordinates of points on the line, ``(2, n)``."""
         return np.array(self.origin)[:, None] + np.outer(self.direction, x)

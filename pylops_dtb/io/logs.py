@@ -8,6 +8,7 @@ import numpy as np
 
 from ..core.checks import Array
 from ..core.errors import InputError, warn
+from ..core.remedies import Option
 from .headers import FOOT
 from .las import Column
 
@@ -100,7 +101,9 @@ def read_log(
     if chosen:
         return _spliced([_curve(path, *pair, quantity) for pair in chosen])
     if needed:
-        raise InputError(f"{path} holds no {what}. Its curves are {listed}. Name one (--{what}-curve).")
+        raise InputError(
+            f"{path} holds no {what}. Its curves are {listed}. Name one ({Option(f'{what}_curve')})."
+        )
     return None
 
 
@@ -122,7 +125,8 @@ def _recognised(
     if len({_stem(column.name) for _, column in others}) > 1:
         rivals = ", ".join(dict.fromkeys(column.name[:12] for _, column in others))
         raise InputError(
-            f"{path} has several curves that may be the {what}: {rivals}. Name one (--{what}-curve)."
+            f"{path} has several curves that may be the {what}: {rivals}. Name one "
+            f"({Option(f'{what}_curve')})."
         )
     if others or needed:
         return others or misfits

@@ -133,4 +133,7 @@ def _in_frame(gathers: Gathers, other: Traces) -> Array:
         raise InputError(f"{gathers.traces.path} holds one trace, but {other.path} holds {other.shape[0]}.")
     if gathers.line is None:
         return points
-    return np.array([[gathers.line.along(side), side[2]] for side in points])
+    placed = np.array([[gathers.line.along(side), side[2]] for side in points])
+    if gathers.abeam is not None:
+        placed[1, 0] = gathers.line.at_true_offsets(*points)
+    return placed

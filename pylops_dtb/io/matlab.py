@@ -1,6 +1,5 @@
 """The numbers in a MATLAB file: up to version 7 by SciPy, and 7.3 or plain HDF5 by h5py."""
 
-import shutil
 import struct
 import warnings
 import zlib
@@ -22,70 +21,74 @@ _MATRIX, _COMPRESSED = 14, 15  # Types of element.
 _PLAIN = (1, 2, 3, 4, 5, 6, 7, 9, 12, 13, 16, 17, 18)  # The types of element that hold numbers or text.
 
 
-def is_hdf5(path: Path) -> bool:
-    """Whether the file has version 7.3."""
-    return b"\x89HDF" in (read_bytes(path, 0, 4), read_bytes(path, 512, 4))
+class Container:
+    """A MATLAB or HDF5 file, parsed once. Its arrays have names such as ``"exp_data/array/el_xc"``.
 
+    `shapes` holds the shape of each array of real numbers.
+    """
 
-def is_matlab(path: Path) -> bool:
-    """Whether MATLAB's header comes first, which a plain HDF5 file lacks."""
-    return read_bytes(path, 0, 6) == b"MATLAB"
+    def __init__(self, path: Path) -> None:
+        self.path = path
+        self.is_hdf5 = b"\x89HDF" in (read_bytes(path, 0, 4), read_bytes(path, 512, 4))  # As version 7.3 is.
+        self.is_matlab = read_bytes(path, 0, 6) == b"MATLAB"
+        with parsing(path, "a MATLAB file" if self.is_matlab else "an HDF5 file"):
+            self._variables = {} if self.is_hdf5 else _variables(path)
+            self.shapes = (
+                self._list_datasets() if self.is_hdf5 else {n: v.shape for n, v in _leaves(self._variables)}
+            )
 
-
-def shapes(path: Path) -> dict[str, tuple[int, ...]]:
-    """The shape of each array of real numbers, by names such as ``"exp_data/array/el_xc"``."""
-    with parsing(path, "a MATLAB file"):
-        if not is_hdf5(path):
-            return {name: value.shape for name, value in _leaves(_variables(path))}
+    def _list_datasets(self) -> dict[str, tuple[int, ...]]:
         import h5py
 
-        with h5py.File(path, "r") as file:
+        with h5py.File(self.path, "r") as file:
             names: list[str] = []
             file.visit(names.append)
             # MATLAB keeps the contents of cells under #refs#.
             found = {name: _dataset(file, name) for name in names if not name.startswith("#")}
-            order = -1 if is_matlab(path) else 1
+            order = -1 if self.is_matlab else 1
             return {name: data.shape[::order] for name, data in found.items() if _holds_numbers(data)}
 
-
-def arrays(path: Path, names: Sequence[str]) -> dict[str, Array]:
-    """Some of the arrays that `shapes` lists, with their axes in MATLAB's order: the reverse of HDF5's."""
-    with parsing(path, "a MATLAB file"):
-        if not is_hdf5(path):
-            return {name: value for name, value in _leaves(_variables(path)) if name in names}
+    def arrays(self, names: Sequence[str]) -> dict[str, Array]:
+        """Read those of the arrays that are there, with axes in MATLAB's order: the reverse of HDF5's."""
+        if not self.is_hdf5:
+            return {name: value for name, value in _leaves(self._variables) if name in names}
         import h5py
 
-        with h5py.File(path, "r") as file:
-            found = {name: _dataset(file, name) for name in names}
-            return {name: _values(path, data) for name, data in found.items() if _holds_numbers(data)}
+        with parsing(self.path, "an HDF5 file"), h5py.File(self.path, "r") as file:
+            return {name: _values(self.path, file[name]) for name in names if name in self.shapes}
+
+    def save_changed(self, new: Path, name: str, values: Array) -> None:
+        """Copy the file, with other `values` in the array `name`."""
+        if not self.is_hdf5:
+            first, *fields = name.split("/")
+            return save(
+                new, self._variables | {first: _replace_field(self._variables[first], fields, values)}
+            )
+        import h5py
+
+        # HDF5 cannot recover from a full disk, so the copy is changed in memory.
+        copy = BytesIO(self.path.read_bytes())
+        with h5py.File(copy, "r+") as file:
+            stored = file[name]
+            if stored.dtype != values.dtype:
+                attributes = dict(stored.attrs)
+                if self.is_matlab:
+                    attributes["MATLAB_class"] = np.bytes_("double" if values.dtype == float else "single")
+                layout = {key: getattr(stored, key) for key in ("chunks", "maxshape") if stored.chunks}
+                del file[name]
+                stored = file.create_dataset(name, values.T.shape, values.dtype, **layout)
+                stored.attrs.update(attributes)
+            stored[...] = values.T
+        new.write_bytes(copy.getbuffer())
 
 
-def save_changed(old: Path, new: Path, name: str, values: Array) -> None:
-    """Copy a file, with other `values` in the array `name`."""
-    if not is_hdf5(old):
-        variables, (first, *fields) = _variables(old), name.split("/")
-        holder, key = variables, first
-        for field in fields:
-            holder, key = holder[key][field].flat, 0  # type: ignore[assignment]
-        holder[key] = values
-        return save(new, variables)
-    import h5py
-
-    # HDF5 cannot recover from a full disk, so the copy is changed in memory.
-    copy = BytesIO(old.read_bytes())
-    with h5py.File(copy, "r+") as file:
-        stored = file[name]
-        if stored.dtype != values.dtype:
-            attributes = dict(stored.attrs)
-            if is_matlab(old):
-                attributes["MATLAB_class"] = np.bytes_("double" if values.dtype == float else "single")
-            del file[name]
-            stored = file.create_dataset(name, values.T.shape, values.dtype)
-            stored.attrs.update(attributes)
-        stored[...] = values.T
-    copy.seek(0)
-    with new.open("wb") as out:
-        shutil.copyfileobj(copy, out)
+def _replace_field(value: Any, fields: list[str], new: Array) -> Any:
+    """Copy a struct, with `new` at the end of the path of `fields`."""
+    if not fields:
+        return new
+    copy = value.copy()
+    copy[fields[0]].flat[0] = _replace_field(value[fields[0]].flat[0], fields[1:], new)
+    return copy
 
 
 def save(path: Path, variables: Mapping[str, Any]) -> None:
@@ -108,10 +111,11 @@ def _variables(path: Path) -> dict[str, Any]:
     require_memory(3 * path.stat().st_size, f"Reading {path}", "Save each record in a file of its own.")
     raw = path.read_bytes()
     _check_elements(memoryview(raw)[128:], "<" if raw[126:128] == b"IM" else ">")
-    with warnings.catch_warnings(action="ignore"):
+    # With mat_dtype SciPy drops imaginary parts, and warns of it. Without it doubles may come as integers.
+    with warnings.catch_warnings(record=True, action="always") as raised:
         variables = loadmat(BytesIO(raw), mat_dtype=True)
-        # With mat_dtype SciPy drops imaginary parts, and without it doubles may come as integers.
-        plain = loadmat(BytesIO(raw))
+        is_complex = any(warning.category is np.exceptions.ComplexWarning for warning in raised)
+        plain = loadmat(BytesIO(raw)) if is_complex else variables
     return {k: _with_complex(v, plain[k]) for k, v in variables.items() if not k.startswith("__")}
 
 

@@ -11,6 +11,7 @@ from ..core.checks import Array, finite_array, positive_number, whole_number
 from ..core.errors import InputError, Remark, warn
 from ..core.memory import require_memory
 from ..core.model import Model
+from ..core.remedies import Option
 from . import las, logs, npy
 from .detect import LAS, UNKNOWN, detect
 from .files import PathLike, input_path
@@ -96,16 +97,18 @@ def read_model(
         if origin is None and np.isnan(placed.origin).any():
             raise InputError(
                 f"The traces of {file} do not run along the survey's line, so their coordinates cannot "
-                "place the model. Give the x and z of its first point (--origin)."
+                f"place the model. Give the x and z of its first point ({Option('origin')})."
             )
     # An axis with no spacing has no true origin either, and NaN compares as false.
     if origin is None and (abs(np.subtract(grid.origin, second.origin)) > steps.max(axis=0) / 2).any():
         raise InputError(
             f"{path} starts at {_place(grid)} m, but {other} at {_place(second)} m. Velocity and density "
-            "need one grid. If the headers are wrong, give the true start (--origin)."
+            f"need one grid. If the headers are wrong, give the true start ({Option('origin')})."
         )
     if spacing is None and np.isnan(grid.spacing).any():
-        raise InputError(f"{path} does not give its grid's spacing. Give it in m, depth last (--spacing).")
+        raise InputError(
+            f"{path} does not give its grid's spacing. Give it in m, depth last ({Option('spacing')})."
+        )
     values |= {name: _in_si(name, *found) for name, found in grids.items()}
     speed = values["velocity"]
     spacing = grid.spacing if spacing is None else spacing
@@ -137,7 +140,7 @@ def _properties(
     if format == UNKNOWN:
         raise InputError(
             f"{path} has no header that is known. If it holds raw floats, {path.stat().st_size // 4} of 32 "
-            "bits, give their shape and spacing (--shape NX NZ --spacing M)."
+            f"bits, give their shape and spacing ({Option('shape')} and {Option('spacing')})."
         )
     kind = "a MATLAB or HDF5 file" if format == "BRAIN" else format
     raise InputError(f"{path} is {kind}. Models are read from SEG-Y, SU, NumPy, raw floats and LAS logs.")

@@ -6,7 +6,7 @@ from pathlib import Path
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ..core.checks import Array, real_array
+from ..core.checks import Array, positive_number, real_array
 from ..core.errors import InputError
 from ..core.model import Model
 from ..core.survey import Survey
@@ -24,7 +24,9 @@ _RECORDS = ["SHOT RECORDS WRITTEN BY PYLOPS-DTB", "DEPTHS: SOURCE IN BYTES 49-52
 _IMAGE = ["DEPTH SECTION WRITTEN BY PYLOPS-DTB", "SAMPLE INTERVAL IN MM, FIRST DEPTH IN M (BYTES 109-110)"]
 
 
-def create(path: PathLike, records: ArrayLike, survey: Survey, *, force: bool = False) -> None:
+def create(
+    path: PathLike, records: ArrayLike, survey: Survey, *, velocity: float | None = None, force: bool = False
+) -> None:
     """Write records and their geometry to a new file, whole or not at all.
 
     Parameters
@@ -35,6 +37,8 @@ def create(path: PathLike, records: ArrayLike, survey: Survey, *, force: bool = 
         Shaped ``(ns, nr, nt)``.
     survey : Survey
         Their positions and clock.
+    velocity : float, optional
+        The wave speed in m/s, which a BRAIN file states.
     force : bool, optional
         Replace a file that exists.
 
@@ -50,7 +54,9 @@ def create(path: PathLike, records: ArrayLike, survey: Survey, *, force: bool = 
         raise InputError(f"records are shaped {values.shape}, but the survey gives {survey.shape}.")
     with atomic(path, force=force) as draft:
         if format == "BRAIN":
-            brain.create(draft, values, survey)
+            brain.create(
+                draft, values, survey, None if velocity is None else positive_number(velocity, "velocity")
+            )
         elif format == "npz":
             geometry = {"sensors": survey.sensors, "receivers": survey.receivers}
             npy.save_named(draft, {"data": values, "dt": survey.dt, "t0": survey.t0, **geometry})
@@ -59,7 +65,13 @@ def create(path: PathLike, records: ArrayLike, survey: Survey, *, force: bool = 
 
 
 def write_image(
-    path: PathLike, image: ArrayLike, model: Model, *, line: Line | None = None, force: bool = False
+    path: PathLike,
+    image: ArrayLike,
+    model: Model,
+    *,
+    line: Line | None = None,
+    force: bool = False,
+    name: str = "image",
 ) -> None:
     """Write values on a model's grid to a new file, whole or not at all.
 
@@ -75,6 +87,8 @@ def write_image(
         Where a 2-D model lies on the map.
     force : bool, optional
         Replace a file that exists.
+    name : str, optional
+        Of the array in an .npz file. `read_model` looks for ``"velocity"``.
 
     Examples
     --------
@@ -89,7 +103,7 @@ def write_image(
     with atomic(path, force=force) as draft:
         if format == "npz":
             grid = {"spacing": np.array(model.spacing), "origin": np.array(model.origin)}
-            npy.save_named(draft, {"image": values, **grid})
+            npy.save_named(draft, {name: values, **grid})
         else:
             _write(draft, format, values, model.spacing[-1] * 1e3, words, _IMAGE)
 

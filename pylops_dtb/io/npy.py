@@ -4,7 +4,7 @@ import shutil
 import warnings
 import zipfile
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from math import prod
 from pathlib import Path
 from typing import IO
@@ -12,20 +12,18 @@ from typing import IO
 import numpy as np
 from numpy.lib import format as npformat
 
-from ..core.checks import Array, finite_number, positive_number
+from ..core.checks import Array
 from ..core.errors import InputError
 from ..core.mapped import release
 from ..core.memory import require_memory
+from ..core.remedies import Option
 from ..core.survey import checked_positions
 from .blocks import Overrides
 from .files import parsing
-from .traces import Rows, Traces, batches, float_type
+from .traces import Rows, Store, Traces, batches, float_type
+from .variables import CLOCK, choose_array, number, read_clock
 
 VERSION = 1  # Of the names and meanings of the arrays in an .npz file.
-_UNPLACED = (
-    "it holds samples only. Shape them (ns, nr, nt) and give the distance between sensors (--pitch), or save "
-    "an .npz file with data, dt and sensors"
-)
 
 
 def load(path: Path) -> Array:
@@ -60,27 +58,33 @@ def load_named(path: Path, needed: tuple[str, ...], optional: tuple[str, ...] = 
     return arrays
 
 
-def number(arrays: Mapping[str, Array], name: str, path: Path) -> float | None:
-    """The one number stored under `name`, if any."""
-    if name in arrays and arrays[name].size != 1:
-        raise InputError(f"{name} in {path} must be one number, but its shape is {arrays[name].shape}.")
-    return finite_number(arrays[name].item(), f"{name} in {path}") if name in arrays else None
-
-
 def save_named(path: Path, arrays: Mapping[str, Array | float]) -> None:
     """Write a new .npz file."""
     with path.open("wb") as file:
         np.savez(file, version=VERSION, **arrays)  # type: ignore[arg-type]
 
 
-def read_npy(path: Path, given: Overrides) -> Traces:
-    """The traces of a .npy file, which has neither clock nor positions."""
-    return _traces(path, "npy", {"data": load(path)}, given)
+def read_npy(path: Path, time_axis: int | None, given: Overrides) -> Traces:
+    """Read the traces of a .npy file, which has neither clock nor positions."""
+    return _traces(path, None, {"data": load(path)}, time_axis, given)
 
 
-def read_npz(path: Path, given: Overrides) -> Traces:
-    """The traces of an .npz file with ``data``, and perhaps ``dt``, ``t0``, ``sensors`` and ``receivers``."""
-    return _traces(path, "npz", load_named(path, ("data",), ("dt", "t0", "sensors", "receivers")), given)
+def read_npz(path: Path, variable: str | None, time_axis: int | None, given: Overrides) -> Traces:
+    """Read the traces of an .npz file: the array `variable`, or ``data``, or the only one that can be."""
+    shapes = _list_shapes(path)
+    name = variable or ("data" if "data" in shapes else choose_array(path, shapes, None))
+    arrays = load_named(path, (name,), (*CLOCK, "sensors", "receivers"))
+    return _traces(path, name, arrays | {"data": arrays[name]}, time_axis, given)
+
+
+def _list_shapes(path: Path) -> dict[str, tuple[int, ...]]:
+    """List the arrays of an .npz file by their headers alone, less the positions."""
+    with parsing(path, "a zip archive"), zipfile.ZipFile(path) as archive:
+        names = {entry.removesuffix(".npy") for entry in archive.namelist() if entry.endswith(".npy")}
+        return {
+            name: _read_header(archive.open(f"{name}.npy"))[0]
+            for name in sorted(names - {"sensors", "receivers"})
+        }
 
 
 def trace_positions(sensors: Array, receivers: Array) -> tuple[Array, Array]:
@@ -96,6 +100,8 @@ def trace_positions(sensors: Array, receivers: Array) -> tuple[Array, Array]:
 class _Store:
     data: Array
     archive: Path | None
+    name: str | None  # Of the array in the archive.
+    axis: int  # Of time in the file. In `data` it is the last.
 
     @property
     def shape(self) -> tuple[int, int]:
@@ -116,13 +122,16 @@ class _Store:
         with old, zipfile.ZipFile(path, "w") as new:
             for name in old.namelist():
                 with new.open(name, "w", force_zip64=True) as member:
-                    if name.removesuffix(".npy") == "data":
+                    if name.removesuffix(".npy") == self.name:
                         self._write(member, rows)
                     else:
                         shutil.copyfileobj(old.open(name), member)
 
     def _write(self, file: IO[bytes], rows: Rows) -> None:
         dtype = float_type(self.data.dtype).newbyteorder(self.data.dtype.byteorder)
+        if self.axis != self.data.ndim - 1:
+            values = rows(np.arange(self.shape[0])).astype(dtype).reshape(self.data.shape)
+            return npformat.write_array(file, np.moveaxis(values, -1, self.axis))
         npformat.write_array_header_1_0(
             file, {"descr": dtype.str, "fortran_order": False, "shape": self.data.shape}
         )
@@ -130,11 +139,22 @@ class _Store:
             file.write(rows(numbers).astype(dtype).tobytes())
 
 
-def _traces(path: Path, format: str, arrays: Mapping[str, Array], given: Overrides) -> Traces:
+def without_archive(store: Store) -> Store:
+    """Make the array of an .npz file save itself alone, as a .npy file."""
+    assert isinstance(store, _Store)
+    return replace(store, archive=None)
+
+
+def _traces(
+    path: Path, name: str | None, arrays: Mapping[str, Array], axis: int | None, given: Overrides
+) -> Traces:
     data = arrays["data"]
     if not 1 <= data.ndim <= 3:
         raise InputError(f"{path} is shaped {data.shape}. Records are (ns, nr, nt), (ntraces, nt) or (nt,).")
-    store = _Store(data, path if format == "npz" else None)
+    if not -data.ndim <= (axis := -1 if axis is None else axis) < data.ndim:
+        raise InputError(f"{path} is shaped {data.shape}, so time cannot be on axis {axis}.")
+    data = np.moveaxis(data, axis, -1)
+    store = _Store(data, path if name else None, name, axis % data.ndim)
     grid = data.shape[:2] if data.ndim == 3 else (1, 1) if store.shape[0] == 1 else None
     headers = dict(zip(("tx", "rx"), np.indices(grid).reshape(2, -1) + 1, strict=True)) if grid else {}
     sources = receivers = None
@@ -146,27 +166,36 @@ def _traces(path: Path, format: str, arrays: Mapping[str, Array], given: Overrid
                 f"{data.shape}. Records are (ns, nr, nt)."
             )
         sources, receivers = trace_positions(sensors, spread)
-    dt = given.dt or number(arrays, "dt", path)
+    dt, t0 = read_clock(path, arrays, given)
     return Traces(
         path=path,
-        format=format,
+        format="npz" if name else "npy",
         encoding=f"{data.dtype.name}, shaped {data.shape}",
         store=store,
-        dt=None if dt is None else positive_number(dt, f"dt in {path}"),
-        t0=(number(arrays, "t0", path) or 0.0) if given.t0 is None else given.t0,
+        dt=dt,
+        t0=t0,
         sources=sources,
         receivers=receivers,
-        unplaced="" if "sensors" in arrays else _UNPLACED,
+        unplaced=""
+        if "sensors" in arrays
+        else (
+            "it holds samples only. Shape them (ns, nr, nt) and give the distance between sensors "
+            f"({Option('pitch')}), or save an .npz file with data, dt and sensors"
+        ),
         live=np.ones(store.shape[0], bool),
         headers=headers,
     )
 
 
-def _check_header(file: IO[bytes], size: int, name: str) -> None:
-    """Refuse all but real numbers, and a shape that the bytes do not fill, before anything is allocated."""
+def _read_header(file: IO[bytes]) -> tuple[tuple[int, ...], bool, np.dtype]:
     old = npformat.read_magic(file) == (1, 0)
     with warnings.catch_warnings(action="ignore"):  # Python warns of odd literals in a damaged header.
-        shape, _, dtype = (npformat.read_array_header_1_0 if old else npformat.read_array_header_2_0)(file)
+        return (npformat.read_array_header_1_0 if old else npformat.read_array_header_2_0)(file)
+
+
+def _check_header(file: IO[bytes], size: int, name: str) -> None:
+    """Refuse all but real numbers, and a shape that the bytes do not fill, before anything is allocated."""
+    shape, _, dtype = _read_header(file)
     if dtype.hasobject:
         raise InputError(f"{name} holds pickled objects, which are never loaded. Save an array of numbers.")
     if dtype.kind not in "iuf":

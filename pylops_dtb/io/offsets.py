@@ -4,15 +4,16 @@ import numpy as np
 
 from ..core.checks import Array
 from ..core.errors import InputError
+from ..core.remedies import Option
 from .headers import Headers, depths
 from .line import Line
-from .points import distinct, spacing
+from .points import distinct, group_means, spacing
 from .traces import Traces
 
 
 def lacks_coordinates(traces: Traces, numbers: Array) -> bool:
     """Whether the offset word says where the receivers are, and the coordinates do not."""
-    if not isinstance(traces.headers, Headers) or not np.ptp(traces.headers["offset"][numbers]):
+    if not isinstance(traces.headers, Headers) or not np.ptp(traces.headers.offsets()[numbers]):
         return False
     if traces.sources is None or traces.receivers is None:
         return True
@@ -52,7 +53,7 @@ def lone_gathers(traces: Traces, numbers: Array) -> tuple[str, Array, Array] | N
     elif ends[0] is not None and ends[1] is not None:
         sources, receivers = ends[0][:2, numbers], ends[1][:2, numbers]
         line = Line.through(np.c_[sources, receivers])
-        offset = np.copysign(np.hypot(*(receivers - sources)), line.along(receivers) - line.along(sources))
+        offset = line.at_true_offsets(sources, receivers) - line.along(sources)
         middle = line.along((sources + receivers) / 2)
         groups = [("", distinct(sources)[1]), *groups, ("midpoint gathers", _bins(middle, traces.resolution))]
     else:
@@ -62,30 +63,31 @@ def lone_gathers(traces: Traces, numbers: Array) -> tuple[str, Array, Array] | N
     if not groups:
         raise InputError(
             f"{traces.path} repeats offsets within each of its shot numbers (bytes 9–12 and 17–20) and "
-            "midpoint numbers (bytes 21–24). Name the word that numbers its gathers (--header cdp=BYTE)."
+            "midpoint numbers (bytes 21–24). Name the word that numbers its gathers "
+            f"({Option('headers', {'cdp': 'BYTE'})})."
         )
     kind, label = min(groups, key=lambda group: len(np.unique(group[1])))
     if not kind:
         return None
     gather = np.unique(label, return_inverse=True)[1]
-    place = spacing(offset[None]) * gather if middle is None else _means(middle, gather)
+    place = spacing(offset[None]) * gather if middle is None else group_means(middle[None], gather)[0]
     sources, receivers = _points(traces, numbers, place, place + offset)
-    sources[2] = _means(sources[2], gather)
+    sources[2:] = group_means(sources[2:], gather)
     return kind, sources, receivers
 
 
 def _points(traces: Traces, numbers: Array, sx: Array, gx: Array) -> tuple[Array, Array]:
     assert isinstance(traces.headers, Headers)
-    source, receiver = (depth[numbers] for depth in depths(traces.headers))
+    source, receiver = (depth[numbers] for depth in depths(traces.headers, traces.live))
     return np.array([sx, 0 * sx, source], float), np.array([gx, 0 * gx, receiver], float)
 
 
 def _offsets(traces: Traces, numbers: Array) -> Array:
     """The offsets in m. The word holds whole numbers, so a cable of 12.5 m groups is made even again."""
     assert isinstance(traces.headers, Headers)
-    stated = traces.headers["offset"][numbers]
+    stated = traces.headers.extended("offset", traces.headers["offset"])[numbers]
     values, which = np.unique(stated, return_inverse=True)
-    if stated.dtype.kind != "f" and len(values) > 2:
+    if not (stated % 1).any() and len(values) > 2:
         rank = np.arange(len(values))
         # Group intervals are whole eighths of a metre: 3.125, 6.25, 12.5 and so on.
         step = np.round(8 * np.polyfit(rank, values, 1)[0]) / 8
@@ -97,13 +99,17 @@ def _offsets(traces: Traces, numbers: Array) -> Array:
 
 def _shot_numbers(traces: Traces, numbers: Array) -> Array:
     """How many shot intervals each trace lies from the first shot. A gap in the numbers is a missed shot."""
-    record, point, offset = (traces.headers[word][numbers] for word in ("fldr", "ep", "offset"))
+    record, point, offset = (
+        traces.headers["fldr"][numbers],
+        traces.headers["ep"][numbers],
+        _offsets(traces, numbers),
+    )
     # The shot point's number comes first, because the records are numbered on when a shot is missed.
     shot = next((label for label in (point, record) if _are_distinct(label, offset)), None)
     if shot is None:
         raise InputError(
             f"{traces.path} repeats offsets within its shot numbers (bytes 9–12 and 17–20). Name the word "
-            "that numbers its shots (--header fldr=BYTE)."
+            f"that numbers its shots ({Option('headers', {'fldr': 'BYTE'})})."
         )
     steps = np.diff(np.unique(shot))
     if not len(steps):
@@ -122,7 +128,3 @@ def _bins(x: Array, resolution: float) -> Array:
     """A label for each x. Those that differ only by the headers' rounding share one."""
     values, which = np.unique(x, return_inverse=True)
     return np.r_[0, np.cumsum(np.diff(values) > max(resolution, 1e-6))][which]
-
-
-def _means(values: Array, group: Array) -> Array:
-    return (np.bincount(group, values) / np.bincount(group))[group]

@@ -6,22 +6,20 @@ from pathlib import Path
 
 import numpy as np
 
-from ..core.checks import Array, positive_number
+from ..core.checks import Array
 from ..core.errors import InputError
-from . import matlab
-from .npy import number
-from .traces import Rows, Traces, float_type
-
-_SHORTEST = 16  # Samples. A shorter array is a setting, and not a trace.
-_UNPLACED = (
-    "it holds samples only. Give the distance between the sensors of a full matrix (--pitch), or pass a scan "
-    "to pylops-dtb capture"
-)
+from ..core.remedies import Option
+from .blocks import Overrides
+from .matlab import Container
+from .traces import SHORTEST, Rows, Traces, float_type
+from .variables import CLOCK, choose_array, read_clock
 
 
 @dataclass(frozen=True, eq=False)
-class _Store:
-    path: Path
+class ArrayStore:
+    """An array in a MATLAB or HDF5 file, with its axes in that format's own order, and time on `axis`."""
+
+    file: Container
     name: str
     stored: Array
     axis: int
@@ -41,60 +39,35 @@ class _Store:
     def save(self, path: Path, rows: Rows) -> None:
         values = rows(np.arange(self.shape[0])).astype(float_type(self.stored.dtype))
         values = np.moveaxis(values.reshape(self.time_last.shape), -1, self.axis)
-        matlab.save_changed(self.path, path, self.name, values if matlab.is_matlab(self.path) else values.T)
+        self.file.save_changed(path, self.name, values if self.file.is_matlab else values.T)
 
 
-def read(
-    path: Path, variable: str | None, time_axis: int | None, dt: float | None, t0: float | None
-) -> Traces:
-    """The traces of one array. Numbers beside it that are named dt, fs or t0 give its clock."""
-    shapes = matlab.shapes(path)
-    name = _chosen(path, shapes, variable)
+def read(file: Container, variable: str | None, time_axis: int | None, given: Overrides) -> Traces:
+    """Read the traces of one array. Numbers beside it that are named dt, fs or t0 give its clock."""
+    path, name = file.path, choose_array(file.path, file.shapes, variable)
     folder = name[: name.rfind("/") + 1]
-    clock = [key for key in ("dt", "fs", "t0") if prod(shapes.get(folder + key, (0,))) == 1]
-    arrays = matlab.arrays(path, [name, *(folder + key for key in clock)])
-    stored = arrays[name] if matlab.is_matlab(path) else arrays[name].T
-    store = _Store(path, name, stored, _time_axis(stored, time_axis, f"{name} in {path}"))
-    stated = {key: number(arrays, folder + key, path) for key in clock}
-    if dt is None and "dt" in stated:
-        dt = positive_number(stated["dt"], f"dt in {path}")
-    elif dt is None and "fs" in stated:
-        dt = 1 / positive_number(stated["fs"], f"fs in {path}")
+    beside = [folder + key for key in CLOCK if prod(file.shapes.get(folder + key, (0,))) == 1]
+    arrays = file.arrays([name, *beside])
+    stored = arrays[name] if file.is_matlab else arrays[name].T
+    store = ArrayStore(file, name, stored, _time_axis(stored, time_axis, f"{name} in {path}"))
+    dt, t0 = read_clock(path, {key.removeprefix(folder): arrays[key] for key in beside}, given)
     grid = (1, 1) if store.shape[0] == 1 else store.time_last.shape[:-1]
     return Traces(
         path=path,
-        format="MATLAB" if matlab.is_matlab(path) else "HDF5",
+        format="MATLAB" if file.is_matlab else "HDF5",
         encoding=f"{name!r}, {stored.dtype.name}, shaped {stored.shape} with time on axis {store.axis}",
         store=store,
         dt=dt,
-        t0=(stated.get("t0") or 0.0) if t0 is None else t0,
-        unplaced=_UNPLACED,
+        t0=t0,
+        unplaced=(
+            "it holds samples only. Give the distance between the sensors of a full matrix "
+            f"({Option('pitch')}), or pass a scan to pylops-dtb capture"
+        ),
         live=np.ones(store.shape[0], bool),
         headers=dict(zip(("tx", "rx"), np.indices(grid).reshape(2, -1) + 1, strict=True))
         if len(grid) == 2
         else {},
     )
-
-
-def _chosen(path: Path, shapes: dict[str, tuple[int, ...]], variable: str | None) -> str:
-    """The array of that name, or the only one that can be the traces. Vectors beside a table are its axes."""
-    long = {name: shape for name, shape in shapes.items() if max(shape, default=0) >= _SHORTEST}
-    listed = ", ".join(f"{name!r} {shape}" for name, shape in list(long.items())[:8])
-    if not long:
-        others = ", ".join(map(repr, list(shapes)[:8])) or "none"
-        raise InputError(
-            f"{path} holds neither a struct with the field time_data, as BRAIN saves exp_data, nor an array "
-            f"of {_SHORTEST} or more real numbers in a row. Its variables are {others}."
-        )
-    if variable is not None:
-        for name in (variable, variable.strip("/"), variable.replace(".", "/")):
-            if name in long:
-                return name
-        raise InputError(f"{path} has no array of traces named {variable!r}. It holds {listed}.")
-    names = [name for name, shape in long.items() if prod(shape) > max(shape)] or list(long)
-    if len(names) > 1:
-        raise InputError(f"{path} holds several arrays: {listed}. Name one (--variable).")
-    return names[0]
 
 
 def _time_axis(stored: Array, given: int | None, name: str) -> int:
@@ -105,7 +78,7 @@ def _time_axis(stored: Array, given: int | None, name: str) -> int:
         if not -stored.ndim <= given < stored.ndim:
             raise InputError(f"{name} is shaped {stored.shape}, so time cannot be on axis {given}.")
         return given % stored.ndim
-    axes = [axis for axis, length in enumerate(stored.shape) if length >= _SHORTEST]
+    axes = [axis for axis, length in enumerate(stored.shape) if length >= SHORTEST]
     power = np.nan_to_num(stored.astype(np.float32), posinf=0, neginf=0)
     power -= np.median(power)
     power = (power / (abs(power).max() or 1)) ** 2

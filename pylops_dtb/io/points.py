@@ -27,3 +27,22 @@ def spacing(points: Array) -> float:
 
     some = distinct(points)[0].T
     return float(np.median(KDTree(some).query(some, 2)[0][:, 1]))
+
+
+def link(points: Array, reach: float) -> Array:
+    """Label the points so that those joined by steps no longer than `reach` share a label."""
+    from scipy.sparse import coo_array
+    from scipy.sparse.csgraph import connected_components
+    from scipy.spatial import KDTree
+
+    pairs = KDTree(points.T).query_pairs(reach, output_type="ndarray")
+    graph = coo_array((np.ones(len(pairs), bool), pairs.T), shape=(points.shape[1],) * 2)
+    return connected_components(graph, directed=False)[1]
+
+
+def group_means(points: Array, group: Array) -> Array:
+    """Replace each point by the mean of its group. Where a group's points are equal, they stay exactly so."""
+    first = points[:, np.unique(group, return_index=True)[1]][:, group]
+    return first + np.array(
+        [(np.bincount(group, axis) / np.bincount(group))[group] for axis in points - first]
+    )

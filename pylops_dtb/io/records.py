@@ -8,15 +8,15 @@ from numpy.typing import ArrayLike
 
 from ..core.checks import finite_number, positive_number, real_array
 from ..core.errors import InputError
-from . import brain, npy, plain, segy, su
+from . import brain, mfmc, npy, plain, scope, segy, su
 from .blocks import Overrides
-from .detect import detect
+from .detect import TEXT, detect
 from .files import PathLike, Stamp, atomic, input_path
 from .headers import checked_places
+from .matlab import Container
 from .samples import named_kind
 from .traces import Rows, Traces
 
-_READERS = {"SEG-Y": segy.read, "SU": su.read, "npy": npy.read_npy, "npz": npy.read_npz}
 SUFFIXES = {".sgy": "SEG-Y", ".segy": "SEG-Y", ".su": "SU", ".npy": "npy", ".npz": "npz", ".mat": "BRAIN"}
 
 
@@ -31,7 +31,7 @@ def read(
     variable: str | None = None,
     time_axis: int | None = None,
 ) -> Traces:
-    """Read SEG-Y, SU, NumPy, BRAIN, MATLAB or HDF5 records. The content tells the format, not the name.
+    """Read SEG-Y, SU, NumPy, BRAIN, MFMC, MATLAB, HDF5 or CSV records. The content tells the format.
 
     Parameters
     ----------
@@ -48,9 +48,9 @@ def read(
         How a SEG-Y file stores its samples, in place of its format code: ``"ibm"``, ``"ieee"``,
         ``"ieee64"``, ``"int8"``, ``"int16"``, ``"int24"`` or ``"int32"``.
     variable : str, optional
-        Which array of a MATLAB or HDF5 file holds the traces, if there are several: ``"scan/signal"``.
+        Which array, MFMC sequence or CSV column holds the traces, if there are several: ``"scan/signal"``.
     time_axis : int, optional
-        Its axis of time, counted from 0. By default the one along which its loudness changes most.
+        Its axis of time, counted from 0. By default NumPy's last, or else that along which loudness changes.
 
     Returns
     -------
@@ -81,17 +81,30 @@ def read(
     stamp, format = Stamp.of(file), detect(file)
     if given.kind and format != "SEG-Y":
         raise InputError(f"A sample format can be named only for SEG-Y, but {file} is {format}.")
-    if format in _READERS:
-        traces = _READERS[format](file, given)
-    elif format != "BRAIN":
+    return replace(_read_format(file, format, variable, time_axis, given), stamp=stamp)
+
+
+def _read_format(
+    path: Path, format: str, variable: str | None, time_axis: int | None, given: Overrides
+) -> Traces:
+    if format in ("SEG-Y", "SU"):
+        return (segy.read if format == "SEG-Y" else su.read)(path, given)
+    if format == "npy":
+        return npy.read_npy(path, time_axis, given)
+    if format == "npz":
+        return npy.read_npz(path, variable, time_axis, given)
+    if format == TEXT:
+        return scope.read(path, variable, given)
+    if format != "BRAIN":
         raise InputError(
-            f"{file} is {format}. Records are read from SEG-Y, SU, NumPy, MATLAB and HDF5 files."
+            f"{path} is {format}. Records are read from SEG-Y, SU, NumPy, MATLAB, HDF5 and CSV files."
         )
-    elif name := brain.capture_in(file, variable):
-        traces = brain.read(file, name, given)
-    else:
-        traces = plain.read(file, variable, time_axis, given.dt, given.t0)
-    return replace(traces, stamp=stamp)
+    file = Container(path)
+    if name := brain.find_capture(file, variable):
+        return brain.read(file, name, given)
+    if name := mfmc.find_sequence(file, variable):
+        return mfmc.read(file, name, given)
+    return plain.read(file, variable, time_axis, given)
 
 
 def write(path: PathLike, samples: ArrayLike, *, like: Traces, force: bool = False) -> None:
@@ -130,14 +143,21 @@ def write_rows(path: PathLike, rows: Rows, like: Traces, force: bool) -> None:
     check_suffix(path, like)
     with atomic(path, [like.path], force) as draft:
         like.check_unchanged()
-        like.store.save(draft, rows)
+        (npy.without_archive(like.store) if _unpacks(path, like) else like.store).save(draft, rows)
         like.check_unchanged()
+
+
+def _unpacks(path: PathLike, like: Traces) -> bool:
+    """Tell whether the array of an .npz file is to be written alone."""
+    return like.format == "npz" and Path(path).suffix.lower() == ".npy"
 
 
 def check_suffix(path: PathLike, like: Traces) -> None:
     """Refuse a name that promises another format than the copy of `like` will have."""
-    suffix = Path(path).suffix.lower()
-    if SUFFIXES.get(suffix, like.format) != like.format and suffix != like.path.suffix.lower():
+    suffix = ".npz" if _unpacks(path, like) else Path(path).suffix.lower()
+    if (SUFFIXES | {".csv": "CSV", ".mfmc": "MFMC"}).get(
+        suffix, like.format
+    ) != like.format and suffix != like.path.suffix.lower():
         fitting = next((end for end, format in SUFFIXES.items() if format == like.format), like.path.suffix)
         raise InputError(
             f"{path} would have the format of {like.path}, {like.format}. End its name in {fitting}."

@@ -21,7 +21,10 @@ NAMES = {
 # the same four bits of an IEEE float do: they are the exponent's last bit and the mantissa's first three.
 _IBM_DIGITS = np.log2(1 + 1 / np.arange(1, 16)) / 4
 _IEEE_DIGITS = np.tile(np.log2(1 + 1 / np.arange(8, 16)) / 2, 2)
-_SURE = 20.0  # Logarithm of the odds at which the samples are believed against the header.
+SURE = 20.0  # Logarithm of the odds at which the samples are believed against the header.
+_WILD = 64.0  # Octaves between floats of random bytes. From one sample of a trace to the next it is 1 or 2.
+_SMOOTHER = 4  # The factor by which another byte order must win. That of a float wins by about 40.
+_FEWEST = 32  # Samples. Fewer cannot speak against the header.
 
 
 def named_kind(name: str) -> str:
@@ -30,19 +33,45 @@ def named_kind(name: str) -> str:
     return NAMES[name]
 
 
-def likelier_format(raw: Array, kind: str, order: str) -> str | None:
-    """``"ieee"`` or ``"ibm"``, if rows of bytes that are said to be of the other format look like it."""
+def other_float_odds(raw: Array, kind: str, order: str) -> float:
+    """Weigh 32-bit floats said to be IBM's against IEEE's, or the reverse: the log odds on the other kind."""
     words = np.ascontiguousarray(raw).view(f"{order}u4")
     words = np.unique(words[words << 8 != 0])
     counts = np.bincount(words >> 20 & 15, minlength=16)
     # IBM floats may be unnormalised, with a first digit of 0, but seldom are.
     zeros = np.clip(counts[0] / max(len(words), 1), 1e-9, 1 - 1e-9)
-    odds = counts @ np.log(_IEEE_DIGITS / np.r_[zeros, (1 - zeros) * _IBM_DIGITS])
+    odds = float(counts @ np.log(_IEEE_DIGITS / np.r_[zeros, (1 - zeros) * _IBM_DIGITS]))
     if kind == "ibm4":
-        return "ieee" if counts[0] and odds > 0 else None
+        return odds if counts[0] else -np.inf
     # Values of one sign, such as velocities, span too little for the law to hold.
     oscillates = len(np.unique(words >> 31)) == 2
-    return "ibm" if oscillates and not counts[0] and counts[1:].all() and odds < -_SURE else None
+    return -odds if oscillates and not counts[0] and counts[1:].all() and odds < -SURE else -np.inf
+
+
+def is_far_smoother(other: Array, stated: Array, kind: str, order: str) -> bool:
+    """Tell whether rows of bytes make traces as `other` orders them, and noise as `stated` does."""
+    if is_float(kind):
+        jumps = [_measure_jumps(raw, kind, order) for raw in (other, stated)]
+        return jumps[1] > max(_SMOOTHER * jumps[0], _WILD / _SMOOTHER)
+    lowest = stated.reshape(len(stated), -1, width(kind))[..., 0 if order == "<" else -1]
+    steps = [abs(np.diff(decode(raw, kind, order).astype(float))).sum() for raw in (other, stated)]
+    # A short number in the upper bytes of a long word would look smoother the wrong way round.
+    return bool(lowest.any() and lowest.size >= _FEWEST and steps[1] > _SMOOTHER * steps[0])
+
+
+def _measure_jumps(raw: Array, kind: str, order: str) -> float:
+    """Measure the mean change of the binary exponent from one sample to the next, where neither is zero."""
+    filled = np.asarray(raw.reshape(len(raw), -1, width(kind)).any(axis=-1))
+    with np.errstate(all="ignore"):
+        exponents = np.log2(abs(decode(raw, kind, order)))
+        jumps = abs(np.diff(np.where(abs(exponents) < 100, exponents, np.nan)))
+    jumps = np.nan_to_num(jumps[filled[:, 1:] & filled[:, :-1]], nan=_WILD)
+    return float(jumps.mean()) if len(jumps) >= _FEWEST else 0.0
+
+
+def reverse_bytes(raw: Array, size: int) -> Array:
+    """Reverse each run of `size` bytes along the last axis."""
+    return raw.reshape(*raw.shape[:-1], -1, size)[..., ::-1].reshape(raw.shape)
 
 
 def width(kind: str) -> int:

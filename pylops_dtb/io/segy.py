@@ -5,9 +5,13 @@ import struct
 from dataclasses import dataclass, replace
 from pathlib import Path
 
-from ..core.errors import InputError
-from .blocks import Blocks, Overrides
+import numpy as np
+
+from ..core.errors import InputError, Remark, warn
+from ..core.remedies import Option
+from .blocks import Blocks, Overrides, Stated
 from .files import read_bytes
+from .headers import EXTENSION_NAMES
 from .samples import KINDS, describe, width
 from .traces import Traces
 
@@ -22,6 +26,7 @@ class _Binary:
 
     raw: bytes  # The file's first 3600 bytes.
     order: str
+    paired: bool = False  # Whether the file has its bytes swapped in pairs. In `raw` they are in order.
 
     def word(self, byte: int, kind: str) -> int:
         return struct.unpack_from(self.order + kind, self.raw, byte - 1)[0]
@@ -78,10 +83,17 @@ def read(path: Path, given: Overrides) -> Traces:
     """The traces of a SEG-Y file."""
     binary = _binary_header(path, given.kind)
     blocks = _layout(path, binary, given.kind or KINDS[binary.word(3225, "H")])
+    blocks = blocks.settle_byte_order()
     if given.kind is None:
-        blocks.doubt_format()
+        blocks = blocks.settle_float_kind()
+    stated = Stated(
+        feet=binary.word(3255, "h") == 2,
+        interval=binary.interval,
+        has_auxiliary=(binary.recent(3265, "i") or binary.optional(3215, "h")) > 0,
+        recovery=binary.word(3253, "h"),
+    )
     encoding = f"revision {binary.revision}, {describe(blocks.kind, blocks.order)}"
-    return blocks.traces("SEG-Y", encoding, given, binary.word(3255, "h") == 2, binary.interval)
+    return blocks.traces("SEG-Y", encoding, given, stated)
 
 
 def file_header(nt: int, interval: float, per_shot: int, lines: list[str]) -> bytes:
@@ -108,6 +120,9 @@ def _binary_header(path: Path, kind: str | None) -> _Binary:
     head = read_bytes(path, 0, 3600)
     if len(head) < 3600:
         raise InputError(f"{path} is cut short: it has {len(head)} bytes, and SEG-Y's headers take 3600.")
+    # Revision 2 has a constant that tells. Before it, the text's cards do.
+    if paired := head[3296:3300] in (b"\2\1\4\3", b"\3\4\1\2") or _has_swapped_cards(head):
+        head = _swap_pairs(head)
     order = byte_order(head)
     if order is None and kind is not None:
         # With no format code to tell the order, the length of a trace does: the wrong way it seldom fits.
@@ -117,14 +132,24 @@ def _binary_header(path: Path, kind: str | None) -> _Binary:
         raise InputError(
             f"{path} starts like SEG-Y, but its sample format (bytes 3225–3226) is "
             f"{_Binary(head, '>').word(3225, 'H')}, which the standard does not define. Name the format "
-            "(--sample-format)."
+            f"({Option('sample_format')})."
         )
-    binary = _Binary(head, order)
+    binary = _Binary(head, order, paired)
     if binary.word(3225, "H") == 4 and kind is None:
         raise InputError(f"{path} has obsolete fixed-point samples with gain (format 4). Save it as floats.")
-    if head[3296:3300] in (b"\2\1\4\3", b"\3\4\1\2"):
-        raise InputError(f"{path} has its bytes swapped in pairs. Save it as big-endian or little-endian.")
+    if paired and width(kind or KINDS[binary.word(3225, "H")]) % 2:
+        raise InputError(
+            f"{path} has its bytes swapped in pairs, and samples of an odd size. Swap them back."
+        )
     return binary
+
+
+def _has_swapped_cards(head: bytes) -> bool:
+    return any(set(head[1:3200:80]) == {c} and c not in head[:3200:80] for c in b"C\xc3")
+
+
+def _swap_pairs(raw: bytes) -> bytes:
+    return np.frombuffer(raw, "u2").byteswap().tobytes()
 
 
 def _layout(path: Path, binary: _Binary, kind: str) -> Blocks:
@@ -137,8 +162,11 @@ def _layout(path: Path, binary: _Binary, kind: str) -> Blocks:
             faults.append(f"holds no traces: its headers take {start + size - end} bytes, and it has {size}")
             continue
         fitting = []
-        own = _Binary(read_bytes(path, start, 240).ljust(240, b"\0"), binary.order).word(115, "H")
-        for nt in filter(None, dict.fromkeys((length, own))):
+        raw = read_bytes(path, start, 480).ljust(480, b"\0")
+        first = _Binary(_swap_pairs(raw) if binary.paired else raw, binary.order)
+        own = first.word(115, "H")
+        long = first.word(377, "I") if binary.extensions and first.raw[472:] in EXTENSION_NAMES else 0
+        for nt in filter(None, dict.fromkeys((long, length, own))):
             blocks = Blocks(
                 path=path,
                 start=start,
@@ -148,6 +176,7 @@ def _layout(path: Path, binary: _Binary, kind: str) -> Blocks:
                 order=binary.order,
                 header_size=240 * (1 + binary.extensions),
                 fixed=binary.word(3503, "H") == 1 and nt == length,
+                paired=binary.paired,
             ).unpadded()
             if stated and trailers < 0:
                 blocks = replace(blocks, end=min(blocks.end, start + stated * blocks.stride))
@@ -163,34 +192,38 @@ def _layout(path: Path, binary: _Binary, kind: str) -> Blocks:
             best = max(fitting, key=lambda blocks: own and int((blocks.stated_lengths() == own).sum()))
             if trailers >= 0:
                 best.doubt_padding(end)
+            pages, count = binary.optional(3505, "h"), (start - 3600) // _PAGE
+            if pages not in (count, -1) and not binary.recent(3521, "Q"):
+                warn(f"{path} holds {count} extended text headers, not {pages} (bytes 3505–3506).", Remark)
             return best
     raise InputError(f"{path} {faults[0] if faults else 'states no number of samples in any header'}.")
 
 
 def _starts(path: Path, binary: _Binary) -> list[int]:
-    """Where the first trace may be."""
+    """List where the first trace may be. The pages that hold text come before the count that is stated."""
     if (offset := binary.recent(3521, "Q")) >= 3600:
         return [offset]
-    pages = binary.optional(3505, "h")
-    if pages == -1:
-        pages = _count_pages(path) or -1
-    counts = [pages] if pages >= 0 else []
-    # In revision 0 the count's bytes are free, yet some writers use them. Others leave junk there in any.
-    if pages and (binary.revision == 0 or binary.has_junk):
-        counts.append(0)
-    if not counts:
-        raise InputError(
-            f"{path} gives {pages} as its number of text headers (bytes 3505–3506), and no "
-            f"((SEG: EndText)) closes them within {_MOST_PAGES} pages."
-        )
-    return [3600 + _PAGE * count for count in counts]
+    stated = binary.optional(3505, "h")
+    counts = (_count_pages(path, stated), _find_end_text(path) if stated == -1 else stated, 0)
+    return [3600 + _PAGE * count for count in dict.fromkeys(counts) if count >= 0]
 
 
-def _count_pages(path: Path) -> int | None:
+def _count_pages(path: Path, stated: int) -> int:
+    """Count the pages of text after the binary header. Unlike text, a trace header has zeros amid it."""
     for count in range(_MOST_PAGES):
+        page = read_bytes(path, 3600 + _PAGE * count, _PAGE)
+        text = page.rstrip(b"\0")
+        # A stanza starts with two brackets, and may hold anything.
+        is_text = (b"\0" not in text and (text or count < stated)) or page[:2] in (b"((", b"\x4d\x4d")
+        if len(page) < _PAGE or not is_text:
+            return count
+    return -1
+
+
+def _find_end_text(path: Path) -> int:
+    """Count the pages up to the one that closes the text, or return −1 if none does."""
+    for count in range(min(_MOST_PAGES, path.stat().st_size // _PAGE)):
         start = read_bytes(path, 3600 + _PAGE * count, 80)
         if any(_END_TEXT.search(start.decode(code)) for code in ("latin-1", "cp037")):
             return count + 1
-        if not start:
-            break
-    return None
+    return -1

@@ -6,7 +6,8 @@ from pathlib import Path
 import numpy as np
 
 from ..core.errors import InputError, warn
-from .blocks import Blocks, Overrides
+from ..core.remedies import Option
+from .blocks import Blocks, Overrides, Stated
 from .files import read_bytes
 from .samples import describe
 from .traces import Traces
@@ -33,28 +34,29 @@ def read(path: Path, given: Overrides) -> Traces:
     if blocks is None or blocks.fault():
         raise InputError(f"{path} {blocks.fault() if blocks else 'is not an SU file'}.")
     blocks.doubt_padding(path.stat().st_size)
-    traces = blocks.traces("SU", describe("f4", blocks.order), given)
-    d1, f1 = axes(path)[:2]
+    traces = blocks.settle_byte_order().traces("SU", describe("f4", blocks.order), given, Stated())
+    d1, f1 = axes(blocks)[:2]
     dt, t0 = traces.dt, traces.t0
     # The whole microseconds of dt and milliseconds of delrt rule, and d1 and f1 fill in what they lack.
     if given.dt is None and d1:
         if dt is None or abs(d1 - dt) < 1e-6:
             dt = d1
         else:
-            warn(f"{path} has dt = {dt:g} s, but d1 = {d1:g}. If the latter holds, give it (--dt).")
+            warn(f"{path} has dt = {dt:g} s, but d1 = {d1:g}. If the latter holds, give it ({Option('dt')}).")
     if given.t0 is None and f1:
         if not t0 or abs(f1 - t0) < 1e-3:
             t0 = f1
         else:
-            warn(f"{path} has delrt = {t0:g} s, but f1 = {f1:g}. If the latter holds, give it (--t0).")
+            warn(
+                f"{path} has delrt = {t0:g} s, but f1 = {f1:g}. If the latter holds, give it "
+                f"({Option('t0')})."
+            )
     return replace(traces, dt=dt, t0=t0)
 
 
-def axes(path: Path) -> tuple[float, ...]:
+def axes(blocks: Blocks) -> tuple[float, ...]:
     """``d1``, ``f1``, ``d2`` and ``f2``: step and start along a trace and across traces. 0 where unset."""
-    blocks = layout(path)
-    assert blocks is not None
-    words = np.frombuffer(read_bytes(path, 180, 16), f"{blocks.order}f4")
+    words = np.frombuffer(read_bytes(blocks.path, 180, 16), f"{blocks.order}f4")
     # A file converted from SEG-Y may keep integers in these bytes, which make absurd floats.
     with np.errstate(invalid="ignore"):
         sound = (words == 0) | ((abs(words) > 1e-10) & (abs(words) < 1e9))

@@ -1,53 +1,71 @@
 """Columns of numbers in text, as people and spreadsheets save them."""
 
+import csv
 import re
 import unicodedata
 from dataclasses import dataclass
+from itertools import islice
 from pathlib import Path
 
 import numpy as np
 
 from ..core.checks import Array
 from ..core.errors import InputError
-from .detect import decoded
+from ..core.memory import require_memory
+from .clock import TIME
+from .files import decode_text
 
 _NUMBER = re.compile(r"[+-]?(?:\d+(?:[.,]\d*)?|[.,]\d+)(?:[ed][+-]?\d+)?", re.IGNORECASE | re.ASCII)
 _GROUPED = re.compile(r"[+-]?[1-9]\d{0,2}([.,' ])\d{3}(?:\1\d{3})*(?!\1)[.,]\d+", re.ASCII)
+_PLAIN = re.compile(r"[+-]?\d{1,30}(?:\.\d*)?(?:[eE][+-]?0?\d\d?)?", re.ASCII)
+_DECIMAL_COMMAS = re.compile(r"(?:[+-]?(?:\d*,)?\d+(?:[ed][+-]?\d+)?(?:\s+|$))+", re.IGNORECASE)
 _NO_VALUE = re.compile(r"[+-]?(nan|inf(inity)?)|n/?a|null|none|#(n/a|[a-z/0]+[!?])|-+|\?|\"\"", re.IGNORECASE)
-_LOOKALIKES = str.maketrans({"−": "-", "–": "-", "\u200b": "", "\x1a": ""})
+_SAMPLED = 2000  # Lines that tell the separator. No header is as long.
+_LOOKALIKES = str.maketrans({"−": "-", "–": "-", "\u200b": "", "\x1a": "", "\ufeff": ""})
 
 
 @dataclass(frozen=True, eq=False)
 class Table:
-    """Numbers ``(rows, columns)``, the line of each row, and the lines of text above and below them."""
+    """Numbers ``(rows, columns)``, the line of each row, and the lines of text above and below them.
+
+    `titles` holds for each column the cells that stand just above it, such as its name and its unit.
+    """
 
     values: Array
     lines: list[int]
     header: list[str]
+    titles: list[list[str]]
+    separator: str
 
 
 def read_text(path: Path, most: int) -> str:
     """The text of a file of at most `most` bytes, with plain signs, spaces and line ends."""
     if (size := path.stat().st_size) > most:
         raise InputError(f"{path} has {size / 1e6:.3g} MB of text, and the limit is {most / 1e6:.3g} MB.")
-    text = unicodedata.normalize("NFKC", decoded(path.read_bytes()))
+    require_memory(30 * size, f"Reading {path}", "Save fewer rows, or a NumPy file.")
+    text = unicodedata.normalize("NFKC", decode_text(path.read_bytes()))
     return re.sub(r"\r+\n?", "\n", text).translate(_LOOKALIKES)
 
 
-def parse_table(path: Path, text: str) -> Table:
-    """The one table in a file's text. A spoilt row is refused, since skipping it would shift the rest."""
+def parse_table(path: Path, text: str, has_columns: bool = False) -> Table:
+    """Parse the one table in a file's text. A spoilt row is refused, since skipping it would shift the rest.
+
+    If it `has_columns`, two or more, a lone comma between digits parts them and is no decimal mark.
+    """
     lines = enumerate(text.split("\n"), 1)
     filled = {number: line.strip() for number, line in lines if line.strip(" \t,;|")}
-    numeric = [text[:200] for text in map(_content, filled.values()) if _starts_with_number(text)]
-    separator = _separator(numeric) if numeric else " "
+    separator = _find_separator(list(islice(filled.values(), _SAMPLED)), has_columns)
     rows: dict[int, list[float | None]] = {}
     written: dict[int, list[str]] = {}
     header: dict[int, str] = {}
     later: list[str] = []
-    ended = 0
+    ended, plain_row = 0, re.compile(rf"(?:{_PLAIN.pattern}(?:[{separator}] *|$))+", re.ASCII)
     for number, line in filled.items():
-        cells = _cells(_content(line), separator)
-        values = [to_number(cell) for cell in cells]
+        values: list[float | None]
+        if plain_row.fullmatch(line):  # As nearly all are. This way takes a fraction of the time.
+            values = list(map(float, cells := _PLAIN.findall(line)))
+        else:
+            values = list(map(to_number, cells := _cells(_content(line), separator)))
         if values and None not in values:
             if ended:
                 raise InputError(f"Line {number} of {path} follows text on line {ended}. Keep one table.")
@@ -62,19 +80,44 @@ def parse_table(path: Path, text: str) -> Table:
             if cells:
                 ended = ended or number
     if not rows:
-        raise InputError(f"{path} holds no line of numbers.")
+        raise InputError(f"{path} is a text file with no line of numbers.")
     width = int(np.median([len(row) for row in rows.values()]) + 0.5)
     for number, row in rows.items():
         if len(row) != width:
             raise InputError(f"Line {number} of {path} has {len(row)} numbers, not {width} as the others.")
     for column in zip(*written.values(), strict=True):
-        _check_thousands(path, dict(zip(rows, column, strict=True)))
-    if _may_be_a_row(last := header.get(min(rows) - 1, "")):
+        if max(map(len, column)) <= len("-999,999"):
+            _check_thousands(path, dict(zip(rows, column, strict=True)))
+    if _may_be_a_row(last := header.get(min(rows) - 1, "")) and not re.match(TIME, last.lower()):
         raise InputError(
             f"Line {min(rows) - 1} of {path}, {last[:40]!r}, may be a title or a spoilt row. Mend it, or "
             "start it with #."
         )
-    return Table(np.array(list(rows.values())), list(rows), [*header.values(), *later])
+    titles = _find_titles(list(header.values()), separator, width)
+    return Table(np.array(list(rows.values())), list(rows), [*header.values(), *later], titles, separator)
+
+
+def split_cells(line: str, separator: str) -> list[str]:
+    """Split a line into its cells, without their quotes."""
+    line = " ".join(line.split()) if separator == " " else line
+    try:
+        return [
+            cell.strip(" '") for cell in next(csv.reader([line], delimiter=separator, skipinitialspace=True))
+        ]
+    except csv.Error:  # A cell longer than any number or title.
+        return [line]
+
+
+def _find_titles(header: list[str], separator: str, width: int) -> list[list[str]]:
+    """Find each column's name on the last line of the header, or on the one before if the last has units."""
+    lines = [
+        re.sub(r" +(?=[(\[])", "", line.lstrip("#% ")) if separator == " " else line.lstrip("#% ")
+        for line in header[-2:]
+    ]
+    rows = [split_cells(line, separator) for line in lines]
+    if len(rows) == 2 and not (rows[1] and re.fullmatch(r"[(\[].*|.?s|sec\w*|sequence", rows[1][0].lower())):
+        del rows[0]
+    return [[row[k] for row in rows if len(row) >= width and row[k]] for k in range(width)]
 
 
 def _check_thousands(path: Path, column: dict[int, str]) -> None:
@@ -91,7 +134,9 @@ def _check_thousands(path: Path, column: dict[int, str]) -> None:
 
 def _content(line: str) -> str:
     """A line without its comment and brackets."""
-    if any(_NO_VALUE.fullmatch(cell) for cell in re.findall(r"#[^\s,;\"]+", line)):
+    if not re.search(r"[#%!/\[\]]", line) or any(
+        _NO_VALUE.fullmatch(cell) for cell in re.findall(r"#[^\s,;\"]+", line)
+    ):
         return line.strip()
     return re.sub(r"^\s*[%!].*|(#|//).*|^\s*\[|\]\s*$", "", line).strip()
 
@@ -100,26 +145,30 @@ def _starts_with_number(text: str) -> bool:
     return bool(re.match(r"[\s\"',;|]*[+-]?[.,]?\d[\d\s.,'eEdD+-]*([\"',;|\t]|$)", text))
 
 
-def _separator(lines: list[str]) -> str:
-    """What parts the cells. Commas do only if they cannot be decimal commas."""
-    for mark in ";\t|":
-        if sum(mark in line for line in lines) > len(lines) / 2:
-            return mark
-    bare = [re.sub(r'"[^"]*"', " 0 ", line) for line in lines]
-    if any(re.search(r",\s|\s,|,$|,[^\W\d]|\.\S*,|,\S*\.|,\S*,|,[+-]", line) for line in bare):
+def _find_separator(lines: list[str], has_columns: bool) -> str:
+    """Find what parts the cells, from the longest row of numbers."""
+    rows = [text for text in map(_content, lines) if _starts_with_number(text)]
+    sniffer = csv.Sniffer()
+    sniffer.preferred = list(";\t|,")  # A comma beside any other of these is a decimal mark.
+    try:
+        separator = sniffer.sniff(max(rows, key=len, default="")[:200], ";\t|,").delimiter
+    except csv.Error:
+        return " "
+    if separator != "," or not all(map(_DECIMAL_COMMAS.fullmatch, rows)):
+        return separator
+    if has_columns and all(len(row.split()) == 1 for row in rows):
         return ","
+    if not all(re.fullmatch(r"[+-]?\d+,\d+", row) for row in rows):
+        return " "
     # "0,25" is one number, unless what stands before the commas counts up evenly, as times do.
-    firsts = [to_number(line.partition(",")[0]) for line in bare if "," in line]
-    steps = np.diff(np.array(firsts, float))
-    return "," if len(firsts) == len(lines) > 2 and steps[0] > 0 and (steps == steps[0]).all() else " "
+    steps = np.diff([float(row.partition(",")[0]) for row in rows])
+    return "," if len(steps) > 1 and steps[0] > 0 and (steps == steps[0]).all() else " "
 
 
 def _cells(text: str, separator: str) -> list[str]:
-    """The cells that are not empty, less any remarks that follow the numbers."""
-    marks = r"\s" if separator == " " else re.escape(separator)
-    cells = [cell.strip(" \"'") for cell in re.findall(rf'"[^"]*"|[^"{marks}]+', text)]
-    cells = [cell for cell in cells if cell]
-    while separator != " " and len(cells) > 1 and to_number(cells[0]) is not None and _is_remark(cells[-1]):
+    """Split a line into the cells that are not empty, less any remarks that follow the numbers."""
+    cells = [cell for cell in split_cells(text, separator) if cell]
+    while separator != " " and len(cells) > 1 and _is_remark(cells[-1]) and to_number(cells[0]) is not None:
         cells.pop()
     # A spreadsheet quotes an empty cell when it is alone, to tell it from a blank line.
     return [text] if text == '""' else cells
@@ -138,6 +187,8 @@ def to_number(cell: str) -> float | None:
     """The number in a cell, however it is spelt, or None."""
     if grouped := _GROUPED.fullmatch(cell):
         cell = cell.replace(grouped[1], "")
+    elif re.fullmatch(r"[+-]?[1-9]\d{0,2}(?:[' ]\d{3})+", cell):
+        cell = re.sub("[' ]", "", cell)
     if not _NUMBER.fullmatch(cell):
         return None
     value = float(cell.replace(",", ".").lower().replace("d", "e"))

@@ -11,7 +11,10 @@ import numpy as np
 from ..core.checks import Array
 from ..core.errors import InputError
 from ..core.memory import require_memory
+from ..core.remedies import Option
 from .files import Stamp
+
+SHORTEST = 16  # Samples. A shorter array is a setting, and not a trace.
 
 # The new samples of the traces that have the given numbers.
 Rows = Callable[[Array], Array]
@@ -40,8 +43,8 @@ class Traces:
     path : pathlib.Path
         The file.
     format : str
-        ``"SEG-Y"``, ``"SU"``, ``"npy"``, ``"npz"``, ``"BRAIN"``, or for a plain array ``"MATLAB"`` or
-        ``"HDF5"``.
+        ``"SEG-Y"``, ``"SU"``, ``"npy"``, ``"npz"``, ``"BRAIN"``, ``"MFMC"``, ``"CSV"``, or for a plain
+        array ``"MATLAB"`` or ``"HDF5"``.
     encoding : str
         The format's revision, byte order and kind of sample, in words.
     dt : float or None
@@ -57,10 +60,10 @@ class Traces:
     live : numpy.ndarray
         For each trace, whether it is a record, and not marked as dead or auxiliary.
     headers : mapping
-        Unscaled header words for each trace, by their SU names such as ``"fldr"``. NumPy and BRAIN files
-        have ``"tx"`` and ``"rx"``, the numbers of source and receiver from 1.
+        Unscaled header words for each trace, by their SU names such as ``"fldr"``. NumPy, BRAIN and MFMC
+        files have ``"tx"`` and ``"rx"``, the numbers of source and receiver from 1.
     velocity : float or None
-        The wave speed in m/s, which BRAIN files give.
+        The wave speed in m/s, which BRAIN and MFMC files give.
     """
 
     path: Path
@@ -101,7 +104,7 @@ class Traces:
 
     def take(self, numbers: Array) -> Array:
         """The samples of the traces with these numbers, counted from 0, without reading the others."""
-        if self.format in ("npz", "BRAIN"):  # These were read whole.
+        if self.format not in ("SEG-Y", "SU", "npy"):  # These were read whole.
             return self.store.take(np.atleast_1d(numbers))
         self.check_unchanged()
         samples = self.store.take(np.atleast_1d(numbers))
@@ -116,7 +119,7 @@ class Traces:
     def interval(self) -> float:
         """`dt`, or a refusal if the file gives none."""
         if self.dt is None:
-            raise InputError(f"{self.path} gives no sampling interval. Give it in seconds (--dt).")
+            raise InputError(f"{self.path} gives no sampling interval. Give it in seconds ({Option('dt')}).")
         return self.dt
 
     def __repr__(self) -> str:
@@ -134,6 +137,13 @@ def live_numbers(traces: Traces) -> Array:
     if not traces.live.any():
         raise InputError(f"Every trace of {traces.path} is marked as dead or auxiliary (bytes 29–30).")
     return np.flatnonzero(traces.live)
+
+
+def name_traces(chosen: Array) -> str:
+    """Name the chosen traces as a header listing counts them, from 1."""
+    numbers = np.flatnonzero(chosen) + 1
+    more = f" and {len(numbers) - 6} more" if len(numbers) > 6 else ""
+    return f"trace{'s' * (len(numbers) > 1)} {', '.join(map(str, numbers[:6]))}{more}"
 
 
 def float_type(stored: np.dtype) -> np.dtype:

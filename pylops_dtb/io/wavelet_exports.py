@@ -12,11 +12,11 @@ import numpy as np
 
 from ..core.checks import Array
 from ..core.errors import InputError, warn
+from .clock import UNEVEN
 from .table import parse_table, to_number
 
 _SECONDS = {"s": 1.0, "sec": 1.0, "ms": 1e-3, "msec": 1e-3, "us": 1e-6}
 _JASON_UNITS = re.compile(r'"*([\w ]+)"*\s*[,;]\s*"*[^",;]*"*\s*[,;]\s*"*(\w+)"*\s*[,;]\s*"*(\w+)"*[\s,;]*')
-UNEVEN = 0.25  # Steps off an even run. Times printed with few digits stray less, and a missing row more.
 
 
 @dataclass(frozen=True, eq=False)

@@ -37,8 +37,8 @@ def read_wavelet(path: PathLike, dt: float) -> Wavelet:
     Parameters
     ----------
     path : path-like
-        Text with one column, sampled at `dt` from t = 0, or with times and amplitudes; an export of
-        Hampson-Russell, Petrel, Jason or OpendTect; or one trace in SEG-Y, SU or .npy.
+        Text with one column, sampled at `dt` from t = 0 unless its header says otherwise, or with times and
+        amplitudes; an export of Hampson-Russell, Petrel, Jason or OpendTect; or a SEG-Y, SU or .npy trace.
     dt : float
         The sampling interval of the data in s.
 

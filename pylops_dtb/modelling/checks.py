@@ -10,6 +10,7 @@ from scipy.ndimage import zoom
 
 from ..core import DataWarning, InputError, Model, Survey
 from ..core.checks import Array, one_of
+from ..core.remedies import Option
 from ..core.wavelet import band
 from .mesh import slowest
 
@@ -69,7 +70,7 @@ def check_buried(positions: Array, name: str, surface: str) -> None:
     if surface == "free" and positions[-1].min() == 0:
         raise InputError(
             f"Some {name} lie on the free surface, where the pressure is zero, so their traces would be "
-            'empty. Put them below z = 0, or use surface="rigid".'
+            f"empty. Put them below z = 0, or use {Option('surface', 'rigid')}."
         )
 
 

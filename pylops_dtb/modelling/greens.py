@@ -9,9 +9,9 @@ import numpy as np
 
 from ..core import InputError, Survey
 from ..core.checks import Array
-from ..core.jobs import checkpoint, least_over_ranks, map_jobs, worker_count
+from ..core.jobs import least_over_ranks, map_jobs, stop_if_cancelled, worker_count
 from ..core.memory import available_memory, require_memory
-from .band import ACCURACY, Band
+from .band import ACCURACY, SteppedBand
 from .mesh import slowest
 from .patches import Box, Pairs, Patch, box_shape, box_size, enclosing, reached_patches
 from .propagator import Propagator, Shot, stepping_bytes
@@ -41,7 +41,8 @@ class Greens:
         model, mesh, dtype = propagator.model, propagator.mesh, propagator.dtype
         self._accuracy = ACCURACY[dtype.name]
         carried = 2 * np.pi * slowest(model, survey) / (2.5 * max(model.spacing))
-        self.band, self.pairs = Band(survey, propagator.step, carried, self._accuracy), Pairs.of(survey)
+        self.band = SteppedBand(survey, propagator.step, carried, self._accuracy)
+        self.pairs = Pairs.of(survey)
         patches = reached_patches(mesh, self.pairs, model.velocity.max() * self.band.duration)
         self._threads = -int(least_over_ranks(-worker_count(workers)))
         self._half = self._budget(memory, survey, patches) / 2
@@ -177,7 +178,7 @@ class Greens:
         tolerances = self._accuracy.tolerance / np.maximum(strength, 1e-2)
         group, rank, skeletons = max(4, 64 // len(fields)), 8, []
         for first in range(0, len(strength), group):
-            checkpoint()
+            stop_if_cancelled()
             some = slice(first, first + group)
             mixture, rows = decompose(np.stack([f[some] for f in fields], axis=2), tolerances[some], rank)
             rank = rows.shape[1]

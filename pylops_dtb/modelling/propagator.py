@@ -8,7 +8,7 @@ from scipy.sparse import csr_array
 
 from ..core import Model
 from ..core.checks import Array
-from ..core.jobs import checkpoint
+from ..core.jobs import stop_if_cancelled
 from .mesh import DIFFERENCE, Mesh, along, along_each, modulus_at
 from .stencil import HALO, TimeLoop, aligned, aligned_zeros, axis_names, prepare
 
@@ -176,7 +176,7 @@ class Shot:
     def advance(self, until: int) -> None:
         """Step on until `until` steps have been taken."""
         while self._taken < until:
-            checkpoint()
+            stop_if_cancelled()
             stop = min(until, self._taken + self._stride)
             self._loop.run(self._taken, stop, self._live_nodes(self._taken, stop))
             self._taken = stop

@@ -13,7 +13,7 @@ import numpy as np
 from scipy.sparse import csr_array
 
 from ..core import Model, Survey
-from ..core.checks import Array, positive_number
+from ..core.checks import Array
 from ..core.memory import require_memory
 from .checks import float_type
 from .greens import Greens
@@ -24,12 +24,20 @@ from .skeleton import Skeleton
 
 
 class Scattering:
-    """Born modelling in a background that has been checked against the survey."""
+    """Born modelling in a background that has been checked against the survey.
+
+    The Green's functions are kept at `precision`, and the products are no less precise than `arithmetic`.
+    """
 
     def __init__(
-        self, background: Model, survey: Survey, memory: float | None, precision: str, workers: int | None
+        self,
+        background: Model,
+        survey: Survey,
+        memory: float | None,
+        precision: str,
+        workers: int | None,
+        arithmetic: np.dtype,
     ) -> None:
-        memory = None if memory is None else positive_number(memory, "memory")
         dtype, mesh = float_type(precision), Mesh.around(background, survey)
         # In 1-D double precision costs nothing, and the fine grids of logs make the integral cancel heavily.
         if background.ndim == 1:
@@ -38,7 +46,7 @@ class Scattering:
         require_memory(sum(stepping_bytes(mesh, dtype)), job, "Use a smaller or coarser model.")
         self._medium = medium = Propagator(background, mesh, dtype)
         self.greens = greens = Greens(medium, survey, memory, workers)
-        self._shape, self._complex = survey.shape, greens.direct.dtype
+        self._shape, self._complex = survey.shape, np.result_type(greens.direct, arithmetic)
         self._to_mesh, mirror = mesh.resampling(background), mesh.axes[-1].mirror
         self._at_sensors = local_values(background, greens.pairs.positions, mirror)
         even = Mesh(tuple(replace(axis, mirror=abs(axis.mirror)) for axis in mesh.axes))
@@ -61,7 +69,7 @@ class Scattering:
         if velocity is not None:
             terms.append(self._inertia() * along_each(self._to_mesh, velocity))
         size = max(abs(term).max() for term in terms) or 1.0  # single precision has a narrow range
-        potential = (np.array(terms) / size).astype(self._medium.dtype)
+        potential = np.array(terms) / size
 
         def scatter(patch: Patch, skeletons: list[Skeleton]) -> tuple[Array, Array | float]:
             v = potential[:, *patch.box].reshape(len(potential), -1).astype(self._complex)
@@ -73,7 +81,7 @@ class Scattering:
             ]
             return patch.pairs, np.concatenate(matrices).reshape(len(self._squares), -1).T[patch.cells]
 
-        total = np.zeros_like(greens.direct)
+        total = np.zeros(greens.direct.shape, self._complex)
         for reaching, echo in greens.map(scatter):
             total[reaching] += echo
         u, log_k = self._mesh_at_sensors @ u.ravel(), self._at_sensors @ log_k.ravel()

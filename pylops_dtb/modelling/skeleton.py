@@ -32,14 +32,16 @@ class Skeleton:
 
     def scatter(self, potential: Array) -> Array:
         """Σ over nodes of G_s V G_r, shaped (frequencies, sources, receivers)."""
-        core = (self.rows * potential) @ self.rows.mT
+        rows = self.rows.astype(potential.dtype, copy=False)
+        core = (rows * potential) @ rows.mT
         return self.source_mixture @ core @ self.receiver_mixture.mT
 
     def focus(self, weights: Array) -> Array:
         """The transpose of `scatter`: Σ over pairs of G_s w_sr G_r, shaped (frequencies, nodes)."""
         core = self.source_mixture.mT @ weights @ self.receiver_mixture
-        product = core @ self.rows
-        product *= self.rows
+        rows = self.rows.astype(weights.dtype, copy=False)
+        product = core @ rows
+        product *= rows
         return product.sum(axis=1)
 
 

@@ -7,7 +7,7 @@ class BornWithVelocity(ScatteringOperator):
     r"""Born modelling of two parameters: from δq = δ ln(impedance) and δ ln(velocity) to scattered records.
 
     The model is shaped ``(2, *background.shape)``: δq first, then δ ln(velocity) at fixed impedance.
-    The arguments and attributes are those of :class:`Born`, and so is the cost.
+    The arguments, attributes and cost are those of :class:`Born` with two-way waves, on any geometry.
 
     Notes
     -----

@@ -11,27 +11,32 @@ from pylops import LinearOperator
 from ..core import InputError, Model, Survey
 from ..core.checks import Array, one_of, real_array, result_type
 from ..core.errors import warn
+from ..core.remedies import Option
 from ..core.survey import checked_positions
-from ..pipeline import Result, Settings
-from ..pipeline.acquisition.components import Components
-from ..pipeline.acquisition.layout import (
+from ..demultiple import Result, Settings
+from ..demultiple.acquisition.choose import (
     acquisition_for,
     acquisition_from_model,
     gathers_for,
     gathers_from_model,
 )
-from ..pipeline.acquisition.section import Section
-from ..pipeline.cost import Cost
-from ..pipeline.even_samples import EvenSamples
-from ..pipeline.qc.report import QC
-from ..pipeline.setup import Setup
-from ..pipeline.tiling.lines import Folder, Outcome
-from ..pipeline.tiling.output import check_apart, check_output
-from ..pipeline.tiling.run import AnyAcquisition, derivative, run, run_many, write
+from ..demultiple.acquisition.components import Components
+from ..demultiple.acquisition.gather_geometry import direct_velocity, spreads
+from ..demultiple.acquisition.section import Section
+from ..demultiple.direct_wave.open_water import velocity_at
+from ..demultiple.internal.even_samples import EvenSamples
+from ..demultiple.qc.report import QC
+from ..demultiple.run.cost import Cost
+from ..demultiple.run.lines import Folder, Outcome
+from ..demultiple.run.output import check_apart, check_output
+from ..demultiple.run.run import AnyAcquisition, derivative, run, run_many, run_route, write
+from ..demultiple.setup import Setup
+from ..demultiple.wavelet.shaping import Shaping
 from ..rom import ROM
 from .jacobian import Jacobian
+from .prediction import Prediction
 
-KEEP = ("born", "total", "primaries", "multiples")
+KEEP = ("born", "total", "primaries", "multiples", "predicted")
 
 
 class DataToBorn(LinearOperator):
@@ -70,13 +75,19 @@ class DataToBorn(LinearOperator):
     subarray : int, optional
         Stations in each of the overlapping sub-arrays into which a line is cut. By default a full matrix is
         one array, and a line recorded up to some offset gets sub-arrays a quarter longer than that. Shorter
-        ones cost less, but serve offsets only up to three quarters of their length.
+        ones cost less, but serve offsets only up to three quarters of their length. On a towed line it is
+        the length of each stretch of shots, and all offsets are served.
     spreading : {"line", "point"}, optional
         The sources of a 2-D line: lines across it, as in 2-D modelling, or points, as in the field. Echoes
         from points are converted for the transform and back, which needs the positions.
     layered : bool, optional
         Take each shot or midpoint gather alone, as if the layers were flat. One gather is enough. It needs
         the positions, and sensors in a uniform layer, such as the sea.
+    deghost : bool, optional
+        Take both ghosts out of the output. The sensors keep their depths. It needs the positions.
+    zero_phase : float, optional
+        Turn the output's signature into a Ricker wavelet of this peak frequency in Hz, centred on time zero.
+        Neither this nor `deghost` changes a result's `reference` or `signature`.
     settings : Settings, optional
         Choices that override the automatic ones.
 
@@ -144,6 +155,8 @@ class DataToBorn(LinearOperator):
         subarray: int | None = None,
         spreading: str = "line",
         layered: bool = False,
+        deghost: bool = False,
+        zero_phase: float | None = None,
         settings: Settings | None = None,
     ) -> None:
         records = real_array(reference, "reference")
@@ -183,7 +196,12 @@ class DataToBorn(LinearOperator):
             acquisition = Components(records, setup, subarray)
         else:
             acquisition = acquisition_for(records, setup, subarray)
-        self._adopt(acquisition, settings, result_type(records))
+        velocity = None
+        if deghost and sources is not None and len(sources) > 1 and records.ndim == 3:
+            velocity = direct_velocity(records, spreads(sources, listeners, surface)[0], setup.dt)
+        self._adopt(
+            acquisition, settings, result_type(records), Shaping(setup, velocity, deghost, zero_phase)
+        )
         self._reference = records
 
     @classmethod
@@ -198,6 +216,8 @@ class DataToBorn(LinearOperator):
         subarray: int | None = None,
         spreading: str = "line",
         layered: bool = False,
+        deghost: bool = False,
+        zero_phase: float | None = None,
         settings: Settings | None = None,
     ) -> Self:
         """The transform about a reference that is modelled in the smooth `background`.
@@ -232,17 +252,22 @@ class DataToBorn(LinearOperator):
         one_of(layered, "layered", (False, True))
         choose = gathers_from_model if layered else acquisition_from_model
         acquisition = choose(background, survey, setup, subarray)
-        operator._adopt(acquisition, settings, np.dtype(float))
+        velocity = velocity_at(background, survey.sensors[-background.ndim :]) if deghost else None
+        operator._adopt(acquisition, settings, np.dtype(float), Shaping(setup, velocity, deghost, zero_phase))
         return operator
 
-    def _adopt(self, acquisition: AnyAcquisition, settings: Settings | None, dtype: np.dtype) -> None:
+    def _adopt(
+        self, acquisition: AnyAcquisition, settings: Settings | None, dtype: np.dtype, shaping: Shaping
+    ) -> None:
         super().__init__(dtype=dtype, dims=acquisition.shape, dimsd=acquisition.shape, name="DtB")
         self._acquisition, self._settings = acquisition, _checked(settings, Settings())
+        self._shaping = shaping if shaping.deghost or shaping.frequency else None
+        acquisition.check_settings(self._settings)
 
     def transform(self, data: ArrayLike, settings: Settings | None = None) -> Result:
         """Transform one record, flat or shaped, and keep all that was found on the way."""
         record = self._record(data)
-        result = run(self._acquisition, record, _checked(settings, self._settings))
+        result = run(self._acquisition, record, _checked(settings, self._settings), self._shaping)
         _warn(result.report.doubts)
         arrays = {name: getattr(result, name) for name in ("born", "scattered", "reference")}
         return replace(result, **{k: v.astype(result_type(record), copy=False) for k, v in arrays.items()})
@@ -265,7 +290,7 @@ class DataToBorn(LinearOperator):
         out : numpy.ndarray or None
             Floats in the record's shape. It may be memory-mapped. With None nothing is written, which suits
             all MPI ranks but one.
-        keep : {"born", "total", "primaries", "multiples"}, optional
+        keep : {"born", "total", "primaries", "multiples", "predicted"}, optional
             The attribute of `Result` to write.
         checkpoint : path, optional
             A folder that keeps each finished sub-array. The same call then goes on where it stopped, and any
@@ -281,11 +306,16 @@ class DataToBorn(LinearOperator):
             What was found, and what to trust.
         """
         one_of(keep, "keep", KEEP)
+        if keep == "total" and self._shaping is not None:
+            raise InputError(
+                f"The direct wave keeps its ghost and its signature, so {Option('keep', 'total')} does not "
+                f"go with {Option('deghost', True)} or {Option('zero_phase')}."
+            )
         record, chosen = self._record(data), _checked(settings, self._settings)
         if out is not None:
             check_output(out, record)
             check_apart(out, self._reference, "reference")
-        outcome = write(self._acquisition, record, chosen, keep, out, checkpoint)
+        outcome = write(self._acquisition, record, chosen, self._shaping, keep, out, checkpoint)
         if isinstance(out, np.memmap):
             out.flush()
         _warn(outcome.report.doubts)
@@ -309,8 +339,41 @@ class DataToBorn(LinearOperator):
         >>> bool(dottest(DataToBorn(direct, 0.004, wav, surface="rigid").jacobian(data)))
         True
         """
+        if self._shaping is not None:
+            raise InputError("The Jacobian is that of the transform alone. Leave deghost and zero_phase out.")
         chosen = _checked(settings, self._settings)
         return Jacobian(derivative(self._acquisition, self._record(data), chosen), self.dims)
+
+    def prediction(self, data: ArrayLike, settings: Settings | None = None) -> LinearOperator:
+        """Build the linear operator that predicts the surface multiples of `data` from its primaries.
+
+        It is for one trace, or for one array in which every sensor fires and records. The record, calibrated
+        and with its ghosts undone, is the operator's `kernel`, as PyLops' `MDC` takes one. For any other
+        record, ``transform(data).predicted`` holds the multiples.
+
+        Examples
+        --------
+        >>> wav, t = ricker(25, 0.004), 0.004 * np.arange(200) - 0.06
+        >>> direct = t * np.exp(-((25 * np.pi * t) ** 2))  # the wavelet's integral
+        >>> primary, *multiples = (2 * 0.4**k * np.roll(direct, 40 * k) for k in (1, 2, 3, 4))
+        >>> dtb = DataToBorn(direct, 0.004, wav, surface="rigid")
+        >>> predict = dtb.prediction(direct + primary + sum(multiples))
+        >>> bool(abs(predict @ primary - sum(multiples)).max() < 0.02 * abs(primary).max())
+        True
+        """
+        record, chosen = self._record(data), _checked(settings, self._settings)
+        matrix = self._acquisition.to_station_matrix(record, chosen, QC())  # It refuses what is no array.
+        if not matrix.reflects:
+            raise InputError(
+                "Multiples are predicted under a surface that reflects, for one trace or a regular 2-D line."
+            )
+        result = run_route(self._acquisition, record, chosen)
+        matrix = self._acquisition.to_station_matrix(record, result.settings, QC())
+        direct = matrix.reference.reference.direct
+        gains = np.vecdot(result.reference.reshape(direct.shape), direct) / (
+            np.vecdot(direct, direct) + 1e-300
+        )
+        return Prediction(matrix.coupled(matrix.echoes)[0], np.where(gains, gains, 1)[..., None], self.dims)
 
     def rom(self, data: ArrayLike, settings: Settings | None = None) -> ROM:
         """The reduced order model of one total record, cleaned and calibrated as for the transform.
@@ -368,7 +431,7 @@ class DataToBorn(LinearOperator):
         return self.transform(x).born.ravel()
 
     def _matmat(self, X: Array, pool: Any = None) -> Array:
-        born, doubts = run_many(self._acquisition, X.T.reshape(-1, *self.dims), self._settings)
+        born, doubts = run_many(self._acquisition, X.T.reshape(-1, *self.dims), self._settings, self._shaping)
         _warn(doubts)
         return born.reshape(len(born), -1).T.astype(result_type(X), copy=False)
 

@@ -7,7 +7,7 @@ from pylops import LinearOperator
 from pylops.utils.decorators import reshaped
 
 from ..core.checks import Array
-from ..pipeline.acquisition.base import LinearMap
+from ..demultiple.acquisition.base import LinearMap
 
 
 class Jacobian(LinearOperator):
@@ -19,12 +19,13 @@ class Jacobian(LinearOperator):
 
     @reshaped
     def _matvec(self, x: Array) -> Array:
-        return _by_parts(self._derivative.forward, x)
+        return by_parts(self._derivative.forward, x)
 
     @reshaped
     def _rmatvec(self, x: Array) -> Array:
-        return _by_parts(self._derivative.adjoint, x)
+        return by_parts(self._derivative.adjoint, x)
 
 
-def _by_parts(real_map: Callable[[Array], Array], x: Array) -> Array:
+def by_parts(real_map: Callable[[Array], Array], x: Array) -> Array:
+    """Apply a real linear map to the real and the imaginary part of `x`."""
     return real_map(x.real) + 1j * real_map(x.imag) if np.iscomplexobj(x) else real_map(x)

@@ -17,10 +17,20 @@ import pylops  # noqa: F401  It restyles Matplotlib, which must happen before we
 
 from .demultiple import autocorrelations, near_traces, stacks, velocity_spectra
 from .fields import images
+from .picks import velocity_picks
 from .records import gathers
 from .verdict import report
 
-__all__ = ["autocorrelations", "gathers", "images", "near_traces", "report", "stacks", "velocity_spectra"]
+__all__ = [
+    "autocorrelations",
+    "gathers",
+    "images",
+    "near_traces",
+    "report",
+    "stacks",
+    "velocity_picks",
+    "velocity_spectra",
+]
 
 # The style that Devito's examples impose. Any other is the user's own, and stays.
 _IMPOSED: dict[Any, Any] = {"font.size": 16, "figure.figsize": [8, 6]}

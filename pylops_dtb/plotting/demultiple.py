@@ -6,11 +6,12 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.cm import ScalarMappable
 from matplotlib.colors import Normalize
+from matplotlib.ticker import MaxNLocator
 from numpy.typing import ArrayLike
 
 from ..core import InputError, Survey
 from ..core.checks import Array, finite_array, finite_number
-from ..records.stacking import autocorrelation, corrected, semblance, velocity_function
+from ..demultiple.traces.stacking import apply_nmo, autocorrelation, semblance, velocity_function
 from .pairs import Pair
 from .panels import LENGTHS, TIMES, add_colour_bar, draw_picture, label_axis, panel_axes
 
@@ -20,7 +21,13 @@ Where = Axes | Sequence[Axes] | None
 
 
 def near_traces(
-    before: ArrayLike, after: ArrayLike, survey: Survey, *, power: float = 1.0, axes: Where = None
+    before: ArrayLike,
+    after: ArrayLike,
+    survey: Survey,
+    *,
+    power: float = 1.0,
+    cdps: ArrayLike | None = None,
+    axes: Where = None,
 ) -> list[Axes]:
     """Draw each shot's nearest live trace before and after a demultiple, and what was taken out.
 
@@ -34,6 +41,8 @@ def near_traces(
         Their positions and clock. It needs no wavelet.
     power : float, optional
         The display's gain is time to this power.
+    cdps : array_like, optional
+        The CDP number of each trace, ``(ns, nr)``, to stand for positions, as in ``gathers.header("cdp")``.
     axes : sequence of matplotlib.axes.Axes, optional
         Where to draw the three panels.
 
@@ -50,13 +59,19 @@ def near_traces(
     >>> [ax.get_title() for ax in near_traces(raw, 0.8 * raw, survey)]
     ['Near traces before', 'After', 'Difference']
     """
-    pair = Pair.of(before, after, survey)
+    pair = Pair.of(before, after, survey, cdps=cdps)
     x, traces = pair.nearest()
-    return _amplitudes(axes, "Near traces", x, survey.times, traces, power)
+    return _amplitudes(axes, "Near traces", x, survey.times, traces, power, pair.numbered)
 
 
 def autocorrelations(
-    before: ArrayLike, after: ArrayLike, survey: Survey, *, power: float = 1.0, axes: Where = None
+    before: ArrayLike,
+    after: ArrayLike,
+    survey: Survey,
+    *,
+    power: float = 1.0,
+    cdps: ArrayLike | None = None,
+    axes: Where = None,
 ) -> list[Axes]:
     """Draw the autocorrelations of the near traces before and after, and of what was taken out.
 
@@ -70,11 +85,12 @@ def autocorrelations(
     >>> autocorrelations(raw, 0.8 * raw, survey)[0].get_ylabel()
     'Lag (s)'
     """
-    x, traces = Pair.of(before, after, survey).nearest()
+    pair = Pair.of(before, after, survey, cdps=cdps)
+    x, traces = pair.nearest()
     panels = autocorrelation(traces * _gain(survey.times, power))
     scale = ScalarMappable(Normalize(-0.4, 0.4), "RdBu_r")
     lags = survey.dt * np.arange(panels.shape[-1])
-    return _three(axes, "Autocorrelations", x, lags, panels, scale, ("Lag", "Correlation"))
+    return _three(axes, "Autocorrelations", x, lags, panels, scale, ("Lag", "Correlation"), pair.numbered)
 
 
 def velocity_spectra(
@@ -86,6 +102,7 @@ def velocity_spectra(
     midpoint: float | None = None,
     velocities: ArrayLike | None = None,
     by_gather: bool = False,
+    cdps: ArrayLike | None = None,
     axes: Where = None,
 ) -> list[Axes]:
     """Draw the semblance of one midpoint before and after a demultiple, and of what was taken out.
@@ -95,12 +112,13 @@ def velocity_spectra(
 
     Parameters
     ----------
-    before, after, survey, axes
+    before, after, survey, cdps, axes
         As in `near_traces`.
     velocity : array_like, optional
         A velocity function, as in `stacks`, to draw on top.
     midpoint : float, optional
-        Its x in m. By default the line's middle. Its neighbours join it, up to one shot's number of traces.
+        Its x in m, or with `cdps` its number. By default the line's middle. Its neighbours join it, up to one
+        shot's number of traces.
     velocities : array_like, optional
         Those to scan, in m/s. By default a range round `velocity`, or else 1,200 to 3,600.
     by_gather : bool, optional
@@ -119,7 +137,7 @@ def velocity_spectra(
     >>> velocity_spectra(raw, 0.8 * raw, survey, midpoint=25)[0].get_title()
     'Semblance at 25 m before'
     """
-    pair, times = Pair.of(before, after, survey, by_gather), survey.times
+    pair, times = Pair.of(before, after, survey, by_gather, cdps), survey.times
     picked = None if velocity is None else velocity_function(velocity, times)
     if velocities is not None:
         scanned = np.unique(finite_array(velocities, "velocities")).astype(float)
@@ -132,7 +150,7 @@ def velocity_spectra(
     period = survey.nt / (1 + np.searchsorted(np.cumsum(power), power.sum() / 2))
     panels = semblance(traces * _gain(times, 1), offsets, times, scanned, max(round(period), 3))
     scale = ScalarMappable(Normalize(0, np.quantile(panels[0], 0.999) or 1), "magma_r")
-    drawn = _three(axes, f"Semblance at {x:.6g} m", scanned, times, panels, scale, ("Time", "Semblance"))
+    drawn = _three(axes, f"Semblance at {pair.name(x)}", scanned, times, panels, scale, ("Time", "Semblance"))
     for ax in drawn:
         ax.set_xlabel("Velocity (m/s)")
         ax.xaxis.set_major_formatter("{x:g}")
@@ -149,6 +167,7 @@ def stacks(
     *,
     power: float = 1.0,
     by_gather: bool = False,
+    cdps: ArrayLike | None = None,
     axes: Where = None,
 ) -> list[Axes]:
     """Draw the midpoint stack before and after a demultiple, and that of what was taken out.
@@ -157,7 +176,7 @@ def stacks(
 
     Parameters
     ----------
-    before, after, survey, power, axes
+    before, after, survey, power, cdps, axes
         As in `near_traces`. The records are read one shot at a time.
     velocity : float or array_like
         The stacking velocity in m/s, or pairs ``(n, 2)`` of a two-way time in s and a velocity, for the whole
@@ -178,13 +197,13 @@ def stacks(
     >>> stacks(raw, 0.8 * raw, survey, [(0.1, 1500), (0.3, 1900)])[0].images[0].get_array().shape
     (100, 5)
     """
-    pair, times = Pair.of(before, after, survey, by_gather), survey.times
+    pair, times = Pair.of(before, after, survey, by_gather, cdps), survey.times
     picked = velocity_function(velocity, times)
     x, bins = pair.bins()
     sums, fold = np.zeros((3, len(x), survey.nt)), np.zeros((len(x), survey.nt))
     for shot in range(survey.shape[0]):
         traces, present = pair.take(shot, slice(None))
-        flat, live = corrected(traces, pair.offsets[shot], times, picked)
+        flat, live = apply_nmo(traces, pair.offsets[shot], times, picked)
         for channel in np.flatnonzero(present):
             sums[:, bins[shot, channel]] += flat[:, channel]
             fold[bins[shot, channel]] += live[channel]
@@ -193,7 +212,7 @@ def stacks(
             f"At {picked.min():g} to {picked.max():g} m/s, every sample is muted for its stretch. Velocities "
             "must be in m/s."
         )
-    return _amplitudes(axes, "Stack", x, times, sums / np.maximum(fold, 1), power)
+    return _amplitudes(axes, "Stack", x, times, sums / np.maximum(fold, 1), power, pair.numbered)
 
 
 def _gain(times: Array, power: float) -> Array:
@@ -202,14 +221,16 @@ def _gain(times: Array, power: float) -> Array:
     return (times.clip(0) / abs(times).max()) ** power
 
 
-def _amplitudes(axes: Where, name: str, x: Array, times: Array, panels: Array, power: float) -> list[Axes]:
+def _amplitudes(
+    axes: Where, name: str, x: Array, times: Array, panels: Array, power: float, numbered: bool
+) -> list[Axes]:
     """All three on the scale of the first."""
     panels = panels * _gain(times, power)
     sizes = abs(panels[0][panels[0] != 0])
     limit = np.quantile(sizes, 0.99) if sizes.size else 1.0
     scale = ScalarMappable(Normalize(-limit, limit), "RdBu_r")
     return _three(
-        axes, name, x, times, panels, scale, ("Time", "Amplitude, gained" if power else "Amplitude")
+        axes, name, x, times, panels, scale, ("Time", "Amplitude, gained" if power else "Amplitude"), numbered
     )
 
 
@@ -221,11 +242,16 @@ def _three(
     panels: Array,
     scale: ScalarMappable,
     labels: tuple[str, str],
+    numbered: bool = False,
 ) -> list[Axes]:
     drawn, placed = panel_axes(axes, 3, (3.6, 4.2)), (np.diff(x) > 0).all()
     for ax, title, panel in zip(drawn, (f"{name} before", "After", "Difference"), panels, strict=True):
         draw_picture(ax, x if placed else np.arange(len(x)), down, panel, title, scale)
-        if placed:
+        if placed and numbered:
+            ax.set_xlabel("CDP")
+            ax.xaxis.set_major_locator(MaxNLocator(5, integer=True))
+            ax.xaxis.set_major_formatter("{x:.0f}")
+        elif placed:
             label_axis(ax.xaxis, "Position", x, LENGTHS)
         else:
             ax.set_xlabel("Source")

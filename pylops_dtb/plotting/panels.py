@@ -18,7 +18,7 @@ from ..core.text import decodable
 
 # Each unit, its size, and the least extent that it is used for.
 LENGTHS = (("km", 1e3, 1e4), ("m", 1.0, 1.0), ("mm", 1e-3, 1e-3), ("µm", 1e-6, 0.0))
-TIMES = (("s", 1.0, 0.2), ("ms", 1e-3, 1e-3), ("µs", 1e-6, 1e-6), ("ns", 1e-9, 0.0))
+TIMES = (("s", 1.0, 0.2), ("ms", 1e-3, 1e-3), ("µs", 1e-6, 1e-6), ("ns", 1e-9, 1e-9), ("ps", 1e-12, 0.0))
 
 
 def titled(items: Mapping, name: str) -> list:

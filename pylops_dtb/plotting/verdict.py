@@ -8,7 +8,7 @@ from matplotlib.colors import ListedColormap
 from matplotlib.patches import Patch
 
 from ..core import InputError
-from ..pipeline import Report
+from ..demultiple import Report
 from .panels import TIMES, label_axis, panel_axes
 
 

@@ -14,7 +14,7 @@ from scipy import fft
 
 from ..core.checks import Array
 from ..core.errors import InputError
-from ..core.jobs import checkpoint, map_jobs
+from ..core.jobs import map_jobs, stop_if_cancelled
 from .matrices import runs, symmetric
 from .threads import side_by_side
 
@@ -127,7 +127,7 @@ def _peel_run(wave: Array, found: Reflections, alive: Array, transfer: bool) -> 
     down_scale = down_unscale = up_scale = unit_u[:, -2 * m : -m] = unit_v[:, m : 2 * m] = np.eye(m)
     scratch = np.empty((2, batch, max(u.shape[1], unit_u.shape[1]), m))
     for k in range(count):
-        checkpoint()
+        stop_if_cancelled()
         forward = np.linalg.solve(u[:, :m], v[:, :m])
         # K is symmetric in exact arithmetic, but forcing that here makes the recursion blow up.
         reflection = (down_unscale @ forward @ up_scale).mT

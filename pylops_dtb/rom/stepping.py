@@ -5,7 +5,7 @@ from collections.abc import Iterator
 import numpy as np
 
 from ..core.checks import Array
-from ..core.jobs import checkpoint
+from ..core.jobs import stop_if_cancelled
 from ..core.memory import require_memory
 from .matrices import compose, sandwich, sinhc
 from .transfer import Sink, Source
@@ -32,7 +32,7 @@ class Stepping:
         wave, tangent = self._pulse(), np.zeros((*local.shape[:-3], self.frequencies, self._m, self._m))
         samples = np.zeros_like(tangent)
         for j in range(1, self.frequencies):
-            checkpoint()
+            stop_if_cancelled()
             before, tangent_before = _column(wave, j).copy(), _column(tangent, j).copy()
             _pairs(tangent, j)[:] = _met(layers, j) @ _pairs(tangent, j) + _met(change, j) @ _pairs(wave, j)
             _pairs(wave, j)[:] = _met(layers, j) @ _pairs(wave, j)
@@ -46,7 +46,7 @@ class Stepping:
             _pairs(wave, j)[:] = _met(layers, j) @ _pairs(wave, j)
         dual, change = np.zeros_like(samples, order="C"), np.zeros((*samples.shape[:-3], *layers.shape[-3:]))
         for j in range(self._count, 0, -1):
-            checkpoint()
+            stop_if_cancelled()
             after = _column(wave, j) @ samples[..., j, :, :]
             _pairs(wave, j)[:] = _met(layers, j) @ _pairs(wave, j)
             _column(dual, j)[:] += _column(wave, j) @ samples[..., j, :, :]
@@ -77,7 +77,7 @@ class Stepping:
         half = (np.arange(self.frequencies)[:, None, None] + 0.5) * (np.pi / 2 / self.frequencies)
         c, s = np.eye(self._m), np.zeros((self._m, self._m))
         for k in range(self._count):
-            checkpoint()
+            stop_if_cancelled()
             basis, grow = self._vectors[..., k, None, :, :], np.exp(self._angles[..., k, None, None, :])
             c, s = np.cos(half) * c - np.sin(half) * s, np.sin(half) * c + np.cos(half) * s
             c, s = basis.mT @ c, basis.mT @ s

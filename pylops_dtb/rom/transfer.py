@@ -16,7 +16,7 @@ import numpy as np
 from scipy import fft
 
 from ..core.checks import Array
-from ..core.jobs import checkpoint
+from ..core.jobs import stop_if_cancelled
 from .matrices import compose, runs
 from .threads import side_by_side
 
@@ -165,7 +165,7 @@ class _Stacks:
         return [_Stacks(medium, start, 1, upper), _Stacks(medium, start + upper, 1, length - upper)]
 
     def _each(self, jobs: list[Callable]) -> list:
-        checkpoint()
+        stop_if_cancelled()
         whole = self._length >= max(self._medium.angles.shape[-2], 16)
         return side_by_side(self._m, *jobs) if whole else [job() for job in jobs]
 

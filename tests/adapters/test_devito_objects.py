@@ -87,6 +87,13 @@ def test_other_edges_and_several_wavelets_are_refused():
         from_devito(solver, src=src)
 
 
+def test_a_model_in_metres_per_second_is_named():
+    solver = solver_on()
+    solver.model.vp.data[:] *= 1000
+    with pytest.raises(InputError, match="km/s"):
+        from_devito(solver)
+
+
 def test_a_coarse_grid_is_refined():
     with pytest.warns(DataWarning, match="grid of 5 m"):
         model, _ = from_devito(solver_on(f0=0.035, vp=2 * LAYER))

@@ -1,12 +1,12 @@
-"""The time that one gather of field size takes, with no wavelet."""
+"""Single gathers with no wavelet: the time that one of field size takes, and a sweep over random seas."""
 
 import time
 
 import numpy as np
-from support import sea
+from support import sea, seas
 from support.gathers import BEDS, air_gun, left, one_shot, transformed
 
-from pylops_dtb.pipeline.cost import machine_speed
+from pylops_dtb.demultiple.run.cost import machine_speed
 
 
 def field_gather():
@@ -23,4 +23,14 @@ def field_gather():
     )
 
 
-ROWS = (field_gather,)
+def sweep():
+    lost, after, before = np.array(
+        [[seas.outcome(seed, kind) for kind in seas.KINDS] for seed in range(40)]
+    ).T
+    harmed = (lost > 0.05) | (after > before + 0.03)
+    yield f"of {lost.size}, those that lose 5 % of the primaries or come out worse", harmed.sum(), 0
+    for kind, ratios in zip(seas.KINDS, after / before, strict=True):
+        yield f"{kind}: median error over the raw record's, dB", 20 * np.log10(np.median(ratios)), None
+
+
+ROWS = field_gather, sweep

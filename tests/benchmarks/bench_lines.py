@@ -1,6 +1,6 @@
 """Long lines: time and memory against length, the loss against the full array, and the cost model.
 
-`cost_model` also prints the refitted constants for pylops_dtb/pipeline/cost.py, and two tables of
+`cost_model` also prints the refitted constants for pylops_dtb/demultiple/run/cost.py, and two tables of
 costs. Everything runs on one core. Set LINES_TOY=1 to try the script at a size that means nothing.
 """
 
@@ -20,8 +20,8 @@ from support import lines, sea
 from threadpoolctl import threadpool_limits
 
 from pylops_dtb import DataToBorn, Settings
-from pylops_dtb.pipeline import cost
-from pylops_dtb.records.signature.zero_phase import nyquist_step
+from pylops_dtb.demultiple.run import cost
+from pylops_dtb.demultiple.wavelet.zero_phase import nyquist_step
 
 TOY = bool(os.environ.get("LINES_TOY"))
 LAYERS = (250, 1900, 1800), (520, 2300, 2200)
@@ -146,7 +146,7 @@ def cost_model():
     )  # Repairs take more than a clean record.
     cost.WORK = tuple(fitted([cost.work_terms(*size) for size in sizes], cached * speed))
     cost.FRESH, cost.SEARCH = np.median(fresh / cached), np.median(search / cached)
-    print(f"\nFor pylops_dtb/pipeline/cost.py, on a core that multiplies at {speed / 1e9:.0f} Gflop/s:\n")
+    print(f"\nFor demultiple/run/cost.py, on a core that multiplies at {speed / 1e9:.0f} Gflop/s:\n")
     for name in ("WORK", "BYTES"):
         print(f"{name} = ({', '.join(repr(float(f'{value:.3g}')) for value in getattr(cost, name))})")
     print(f"FRESH = {cost.FRESH:.1f}\nSEARCH = {cost.SEARCH:.1f}")
@@ -160,7 +160,7 @@ def cost_model():
 
 
 def project(stations=2000, nt=1000, step=2, bandwidth=1e9):
-    """The line on one core, on a workstation and on a cluster, by the formula in docs/jobs.md."""
+    """The line on one core, on a workstation and on a cluster, by the formula in demultiple/run/cost.py."""
     print(
         "\n| Longest offset, stations | Sub-arrays | Record, GB | GB a core | 1 core | 8 threads | 64 ranks |"
     )

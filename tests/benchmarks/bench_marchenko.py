@@ -1,6 +1,6 @@
 """Internal multiples: the transform beside Marchenko multiple elimination (MME) from pymarchenko.
 
-Both see the same flat layers with no surface, each in the form that suits it. MME gets the exact, deconvolved
+All see the same flat layers with no surface. MME and `remove_internal_multiples` get the exact, deconvolved
 response to dipole sources. The transform gets the pressure from monopoles, with its wavelet. Each is scored
 on the middle shot, against the primaries of its own input.
 
@@ -18,7 +18,7 @@ from scipy.signal import fftconvolve, lfilter
 from scipy.special import hankel2
 from support.images import DT, THICKNESS, layered
 
-from pylops_dtb import DataWarning, Settings, ricker
+from pylops_dtb import DataWarning, Settings, remove_internal_multiples, ricker
 
 VELOCITY, SPACING, SENSORS, NT = 2000.0, 20.0, 41, 200
 IMPEDANCE = np.repeat([1, 2.5, 1, 1.8], [5, 5, 13, 1])
@@ -105,6 +105,15 @@ def marchenko_accuracy():
         yield from rows(f"MME, {name}", scores(gather / scale, raw, truth))
 
 
+def response_accuracy():
+    response, primaries = marchenko_input()
+    raw, truth = with_wavelet(response)[SHOT], with_wavelet(primaries)[SHOT]
+    for name, (scale, level) in CASES.items():
+        given = scale * (response + white_noise(level, with_wavelet(response)))
+        gather = with_wavelet(remove_internal_multiples(given, DT, SPACING))[SHOT]
+        yield from rows(f"remove_internal_multiples, {name}", scores(gather / scale, raw, truth))
+
+
 def transform_accuracy():
     case, primaries = pressure()
 
@@ -128,19 +137,23 @@ def transform_accuracy():
 
 
 def seconds(job):
-    start = time.perf_counter()
+    start = time.process_time()
     job()
-    return time.perf_counter() - start
+    return time.process_time() - start
 
 
 def speed():
     (response, _), (case, _) = marchenko_input(), pressure()
     options = {"usematmul": True, "ntmax": SCORED - CENTRE, "n_iter": ITERATIONS}
-    ours = min(seconds(lambda: case.operator().transform(case.data).primaries) for _ in range(3))
     one = seconds(lambda: marchenko(response).apply_onesrc(response[SHOT], **options))
-    yield f"Time for all {SENSORS} shots, over MME's for one", ours / one, None
     every = seconds(lambda: marchenko(response).apply_multisrc(response, **options))
-    yield f"Time for all {SENSORS} shots, over MME's for all", ours / every, None
+    for name, job in (
+        ("remove_internal_multiples", lambda: remove_internal_multiples(response, DT, SPACING)),
+        ("The transform", lambda: case.operator().transform(case.data).primaries),
+    ):
+        ours = min(seconds(job) for _ in range(2))
+        yield f"{name}: CPU time for all {SENSORS} shots, over MME's for one", ours / one, None
+        yield f"{name}: CPU time for all {SENSORS} shots, over MME's for all", ours / every, None
 
 
-ROWS = [marchenko_accuracy, transform_accuracy, speed]
+ROWS = [marchenko_accuracy, response_accuracy, transform_accuracy, speed]

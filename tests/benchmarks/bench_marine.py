@@ -9,11 +9,7 @@ from pylops.waveeqprocessing import MDC
 from scipy.ndimage import uniform_filter
 from support import sea
 
-from pylops_dtb import DataToBorn, DataWarning, Settings
-from pylops_dtb.pipeline.acquisition.marine.long_cable import LongCable
-from pylops_dtb.pipeline.reference.water import OpenWater
-from pylops_dtb.pipeline.setup import Setup
-from pylops_dtb.pipeline.tiling.run import run
+from pylops_dtb import DataToBorn, DataWarning, Survey
 
 CLOCK = {"nt": 400, "dt": 0.004, "frequency": 15}
 CLOCK_COARSE = {"nt": 250, "dt": 0.005, "frequency": 12}
@@ -83,20 +79,11 @@ def primaries_of(case):
     return result, result.primaries
 
 
-def long_cable(case):
-    """The route for long cables, which a line as small as this would not take by itself."""
-    line = case.survey
-    setup = Setup(line.dt, line.wav, "free", sensors=line.sensors, receivers=line.receivers)
-    water = OpenWater(sea.WATER, setup, line.nt)
-    return run(LongCable(water.setup, sea.WATER, line.nt, water), case.data, Settings()).primaries
-
-
 def against_srme():
     """SRME is scored with whichever of its settings does best, which takes the truth."""
     losses = 0
     for name, case in four_seas():
         (result, dense), dense_time = timed(primaries_of, case)
-        banded, banded_time = timed(long_cable, case)
         runs = [timed(srme, case, matching) for matching in MATCHING]
         scores = [case.scores(primaries) for primaries, _ in runs]
         best = int(np.argmin([left for left, _ in scores]))
@@ -108,14 +95,15 @@ def against_srme():
         yield f"{name}: least error on the primaries of any SRME", closest, None
         left, harm = case.scores(dense)
         losses += left >= least
-        yield f"{name}, dense: multiples left, dB", left, -10
-        yield f"{name}, dense: error on the primaries", harm, None
-        yield f"{name}, dense: time over that of SRME", dense_time / runs[best][1], None
-        left, harm = case.scores(banded)
-        yield f"{name}, long cable: multiples left, dB", left, least
-        yield f"{name}, long cable: error on the primaries", harm, closest
-        yield f"{name}, long cable: time over that of SRME", banded_time / runs[best][1], 3
-    yield "cases of four in which SRME leaves less of the multiples than the dense route", losses, 1
+        yield f"{name}: multiples left, dB", left, -10
+        yield f"{name}: error on the primaries", harm, None
+        yield f"{name}: time over that of SRME", dense_time / runs[best][1], None
+        line = case.survey
+        survey = Survey(line.sensors, line.dt, line.nt, None, "free")
+        left, harm = case.scores(DataToBorn.from_model(case.water, survey).transform(case.data).primaries)
+        yield f"{name}, with no wavelet: multiples left, dB", left, -10
+        yield f"{name}, with no wavelet: error on the primaries", harm, 0.03
+    yield "cases of four in which SRME leaves less of the multiples than the transform", losses, 1
 
 
 def streamers():
@@ -132,10 +120,6 @@ def streamers():
         left, harm = case.scores(primaries, scored)
         yield f"streamer, shots {20 * every} m apart: multiples left, dB", left, -10
         yield f"streamer, shots {20 * every} m apart: error on the primaries", harm, 0.1
-        banded, harm = case.scores(long_cable(case), scored)
-        most = left + 3 if every == 1 else None
-        yield f"long cable, shots {20 * every} m apart: multiples left, dB", banded, most
-        yield f"long cable, shots {20 * every} m apart: error on the primaries", harm, 0.1
     yield "streamer: error on the primaries, raw", case.scores(case.scattered, scored)[1], None
 
 

@@ -51,7 +51,7 @@ def born_and_migrate():
     import devito
 
     model, survey, dq = experiment()
-    ours = Born(model, survey)
+    ours = Born(model, survey, dtype="float32")
     data = ours @ dq
     product = seconds(lambda: ours.H @ (ours @ dq))
     image = seconds(lambda: migrate(data, model, survey, niter=20), 1)

@@ -62,6 +62,7 @@ def sweep():
             print(f"Seed {seed}: {found}")
     yield "records", len(outcomes), None
     yield "silently worse than raw, by over 0.01", sum(o.silently_worse() for o in outcomes), 0
+    yield "worse than raw, with a doubt", sum(o.worse() and bool(o.doubts) for o in outcomes), None
     yield "silently worse than raw, by any amount", sum(o.silently_worse(0) for o in outcomes), None
     silent = [o.after - o.before for o in outcomes if o.after is not None and not o.doubts]
     yield "most by which a silent result is worse", max(0, *silent), None

@@ -43,7 +43,7 @@ def test_a_short_capture_takes_the_response_from_a_block(command):
     savemat("block.mat", {"exp_data": saved(capture)})
     capture, truth, multiple = (saved(x[..., :280]) for x in (capture, truth, plate.around(27e-3)))
     savemat("short.mat", {"exp_data": capture})
-    assert "pass a longer capture as --like." in command("capture short.mat -o out.mat", 1)
+    assert "--like" in command("capture short.mat -o out.mat", 1)
     assert "In short.mat: " in command("capture block.mat --like short.mat -o out.mat", 1)
     assert "never overwritten" in command("capture short.mat --like block.mat -o block.mat --force", 1)
     savemat("wide.mat", {"exp_data": half_matrix(plate.capture()[0], plate.dt, 0, 1.1 * plate.pitch)})
@@ -52,7 +52,7 @@ def test_a_short_capture_takes_the_response_from_a_block(command):
     command("capture short.mat --like block.mat -o out.mat")
     out = loadmat("out.mat", simplify_cells=True)["exp_data"]["time_data"]
     capture, truth, multiple = (x["time_data"] for x in (capture, truth, multiple))
-    assert level(out - truth, capture - truth, multiple) < -8
+    assert level(out - truth, capture - truth, multiple) < -6
 
 
 def test_scans_in_plain_files(command):

@@ -12,7 +12,7 @@ from support.seismic_files import write_segy
 
 from pylops_dtb import DataToBorn, InputError, Model, Survey
 from pylops_dtb.core import memory
-from pylops_dtb.pipeline.acquisition import layout
+from pylops_dtb.demultiple.acquisition import choose as layout
 
 
 @pytest.fixture(scope="module")

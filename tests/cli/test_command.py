@@ -39,9 +39,9 @@ def test_check_describes_an_array(command, save, array):
 
 
 def test_check_judges_a_streamer_as_the_transform_would(command, save):
-    for step, code, fact in ((25.0, 0, "sub-arrays"), (400.0, 1, "Shots are 400 m apart")):
+    for step, code, fact in ((25.0, 0, "with these options\n"), (400.0, 4, "there are doubts")):
         save("data.sgy", sea.sloping(sea.towed(step * np.arange(30), 50 + 25.0 * np.arange(16), nt=130), 150))
-        printed = command("check data.sgy --velocity 1500 --wavelet wavelet.txt", code)
+        printed = command("check data.sgy --velocity 1500 --wavelet wavelet.txt --strict", code)
         assert "moving spread" in printed and fact in printed
 
 
@@ -65,7 +65,7 @@ def test_two_shots_are_not_an_array(command, save, array):
         ("--reference ref.sgy --t0 -2e-3 --loading -1e-2 -o out.sgy", 2, "must be positive, not -1e-2"),
         ("--velocity 1500 --trace-by-trace --source-depth 8 --receiver-depth 9 -o out.sgy", 2, "one depth"),
         ("--reference ref.sgy -o out.png --picture out.png", 1, "both name"),
-        ("--reference wavelet.txt -o out.sgy", 1, "a text file"),
+        ("--reference wavelet.txt -o out.sgy", 1, "same clock"),
         ("--reference ref.sgy --band 50 20 -o out.sgy", 1, "LOW < HIGH"),
         ("--reference ref.sgy --header sx=far -o out.sgy", 1, "names no place"),
         ("--reference line\nbreak -o out.sgy", 1, r"line\nbreak cannot be read"),
@@ -145,7 +145,7 @@ def test_feet_are_not_taken_for_metres(command):
     assert "lengths are in m" in command(f"simulate --velocity 1500 {survey} --units ft -o out.sgy", 2)
 
 
-@pytest.mark.parametrize("name", ["check", "transform", "qc", "capture", "migrate", "simulate"])
+@pytest.mark.parametrize("name", ["check", "transform", "qc", "capture", "velocity", "migrate", "simulate"])
 def test_help(command, name):
     assert name in command("--help")
     assert "--header WORD=BYTE" in command(f"{name} --help")

@@ -32,6 +32,18 @@ def test_midpoint_gathers_with_only_offsets_in_their_headers(command):
         assert left(case, out / 1e9) < -14
 
 
+def test_two_cables_are_transformed_and_written_in_the_order_of_the_file(command):
+    case, (shot, channel, side) = floor(), np.indices((2, 48, 2)).reshape(3, -1)
+    aside = 0.5 * CABLE.min() * (-1) ** side
+    inline = np.sqrt(CABLE[channel] ** 2 - aside**2)
+    words = {"sx": 2500 * shot, "gx": 2500 * shot - 100 * inline, "gy": 100 * aside, "scalco": -100}
+    write_segy("two.sgy", 1e9 * (1 + side[:, None]) * case.data[0, channel], sdepth=6, gelev=-9, **words)
+    assert "Cable 2 of 2" in command(f"check two.sgy --layered {MARINE}")
+    assert "Primaries" in command(f"transform two.sgy --layered {MARINE} --keep primaries -o out.sgy")
+    out = read_segy("out.sgy").reshape(2, 48, 2, -1) / 1e9
+    assert max(left(case, out[1:, :, k] / (1 + k)) for k in range(2)) < -14
+
+
 def test_no_signature_is_saved_if_none_was_found(save, command):
     save("shot.sgy", floor(), 1e9 * floor().primaries)
     assert "text" in command(f"transform shot.sgy --layered {MARINE} --save-wavelet w.npy -o out.sgy", 1)

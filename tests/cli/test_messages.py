@@ -2,36 +2,35 @@
 
 import os
 import sys
+from argparse import ArgumentParser
 
 import numpy as np
 import pytest
 
 from pylops_dtb import InputError, Survey, ricker
-from pylops_dtb.cli.advice import in_options
+from pylops_dtb.cli import job
+from pylops_dtb.cli.advice import CommandWording
+from pylops_dtb.core.remedies import IN_A_SOLVER, Remedy, advise, worded_by
 from pylops_dtb.core.slips import check_spacing, check_start
 
-CURES = (
-    'It misfits. Give a filter as preprocess=, or declare fit_wavelet=True. Points need spreading="point".'
-)
+WAYS = Remedy("filter with {}", "preprocess"), Remedy("declare {}", "direct", "muted"), IN_A_SOLVER
 
 
 @pytest.mark.parametrize(
-    ("text", "given", "said"),
+    ("words", "said"),
     [
-        (
-            CURES,
-            {},
-            "It misfits. Give a filter as --band, or declare --fit-wavelet. Points need --point-sources.",
-        ),
-        (CURES, {"--band": "3 40", "--point-sources": ""}, "It misfits. Declare --fit-wavelet."),
-        ('No. Declare direct="muted".', {"--direct": "muted"}, "No."),
-        ('No. Declare direct="muted".', {"--direct": "subtracted"}, "No. Declare --direct muted."),
-        ("Too big. Pass subarray=8.", {"--subarray": "20"}, "Too big. Pass --subarray 8."),
-        ("It is rough. Smooth it (--smooth).", {"--smooth": "5"}, "It is rough. Smooth it (now 5)."),
+        ("", " Filter with --band, or declare --direct muted."),
+        ("--band 3 40 --direct subtracted", " Declare --direct muted."),
+        ("--band 3 40 --direct=muted", ""),
     ],
 )
-def test_no_option_is_advised_that_was_given(text, given, said):
-    assert in_options(text, given) == said
+def test_no_option_is_advised_that_was_given_or_that_the_command_lacks(words, said):
+    parser = ArgumentParser()
+    job.add_options(parser, required=False)
+    line = ["a.sgy", *words.split()]
+    with worded_by(CommandWording(line, parser.parse_args(line))):
+        assert advise(*WAYS) == said
+    assert all(name in advise(*WAYS) for name in ("preprocess=", 'direct="muted"', "jacobian"))
 
 
 def test_the_command_line_decides_what_was_given(command):
@@ -41,12 +40,21 @@ def test_the_command_line_decides_what_was_given(command):
         "migrate data.npy --dt 0.004 --pitch 1 --velocity rough.npy --spacing 10 --ricker 15 --surface rigid"
     )
     assert "(--smooth)" in command(f"{job} --iterations 0 -o a.npy")
-    assert "(now 2)" in command(f"{job} --iterations 0 --smooth=2 -o b.npy")
+    assert "(--smooth, now 2)" in command(f"{job} --iterations 0 --smooth=2 -o b.npy")
 
 
 @pytest.mark.parametrize("name", ["subarray=8/data.sgy", 'surface="free".su', "a\u202fb(--dt).sgy"])
 def test_names_stay_as_typed(command, name):
     assert f"pylops-dtb: {name} cannot be read" in command(f"check {name} --dt 0.004", 1)
+
+
+@pytest.mark.parametrize(("unit", "scale"), [("ms", 1e3), ("ns", 1e9), ("ps", 1e12)])
+def test_a_slip_of_the_clock_names_its_unit(unit, scale):
+    x = 1e-4 * np.arange(16)
+    with pytest.raises(InputError, match=f"dt were in {unit}"):
+        check_spacing(Survey([x, 0 * x], 1e-13 * scale, 500, ricker(8e11, 1e-13)), 3e8)
+    with pytest.raises(InputError, match=f"not in {unit}"):
+        check_start(Survey([x, 0 * x], 1e-13, 500, t0=2e-11 * scale))
 
 
 def test_a_closed_pipe_loses_no_output(command, monkeypatch):

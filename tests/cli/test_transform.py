@@ -12,7 +12,7 @@ from support.seismic_files import read_segy, write_segy
 
 from pylops_dtb import DataToBorn, io, ricker
 from pylops_dtb.cli import working
-from pylops_dtb.pipeline.tiling.checkpoint import Checkpoint
+from pylops_dtb.demultiple.run.checkpoint import Checkpoint
 
 SEA = "--wavelet wavelet.txt --surface free"
 
@@ -185,7 +185,7 @@ def full(*arguments, **options):
     raise SetupError("The disk is full.")
 
 
-io.Gathers.write = full  # Only the first rank comes to it.
+io.write_gathers = full  # Only the first rank comes to it.
 assert main([*job, "-o", "never.sgy"]) == 3
 """
 
@@ -201,3 +201,23 @@ def test_two_ranks_read_their_own_stretches_and_stop_together(command, save, arr
     for name in ("two.sgy", "apart.sgy"):
         assert misfit(read_segy(name), read_segy("one.sgy")) < 1e-6
     assert not list(tmp_path.glob(".*"))
+
+
+def test_the_prediction_a_table_and_shaped_output_for_gathers(command, save):
+    case = sea.sloping(sea.towed([0, 25], 100 + 20.0 * np.arange(24), nt=150), 150)
+    save("shots.sgy", case)
+    job, multiples = (
+        "transform shots.sgy --layered --velocity 1500 --surface free",
+        case.scattered - case.primaries,
+    )
+    command(f"{job} --keep predicted --no-adaptation --qc-table qc.csv -o predicted.sgy")
+    predicted = io.read("predicted.sgy").samples[:].reshape(multiples.shape)
+    assert np.linalg.norm(predicted - multiples) < 0.2 * np.linalg.norm(multiples)
+    table = np.genfromtxt("qc.csv", delimiter=",", names=True, dtype=None, encoding="utf-8")
+    assert (
+        table["source"].tolist() == [0, 1] and not table["adapted"].any() and (table["level_db"] < -6).all()
+    )
+    command(f"{job} --keep primaries --deghost --zero-phase 12 -o shaped.sgy")
+    peak = io.read("shaped.sgy").samples[0].argmax() * case.survey.dt
+    lag = 1 / 12 / 8  # A line source's wave lags by an eighth of a period.
+    assert peak == pytest.approx(np.hypot(100, 280) / 1500 + lag, abs=case.survey.dt)

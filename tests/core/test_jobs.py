@@ -1,18 +1,15 @@
-import os
-import shutil
-import subprocess
 import sys
 import threading
 import time
 from importlib.util import find_spec
-from pathlib import Path
 
 import numpy as np
 import pytest
+from support.ranks import on_ranks
 from support.waves import line_survey, misfit, smooth_noise, uneven_medium
 
 from pylops_dtb import Born, SetupError, simulate, use_mpi
-from pylops_dtb.core.jobs import checkpoint, map_jobs, worker_count
+from pylops_dtb.core.jobs import map_jobs, stop_if_cancelled, worker_count
 
 
 def test_results_come_in_order_when_later_jobs_finish_first():
@@ -43,7 +40,7 @@ def test_a_failure_stops_the_other_jobs():
             raise KeyError("first")
         running.set()
         for _ in range(3000):
-            checkpoint()
+            stop_if_cancelled()
             time.sleep(0.01)
         gave_up.append(i)
 
@@ -101,14 +98,8 @@ np.savez(f"rank{rank}.npz", **out)
 
 @pytest.mark.skipif(not all(map(find_spec, ["mpi4py", "pylops_mpi"])), reason="needs the mpi extra")
 def test_two_ranks_give_the_serial_result(tmp_path):
-    launcher = shutil.which("mpiexec", path=Path(sys.executable).parent)
-    if launcher is None:
-        pytest.skip("needs the mpi extra's own mpiexec")
-    on_this_host = ["-launcher", "fork", "-hosts", "127.0.0.1", "-iface", "lo"]
-    loopback = {"FI_PROVIDER": "tcp", "FI_TCP_IFACE": "lo", "UCX_TLS": "self,sm", "MPIEXEC_TIMEOUT": "240"}
-    environment = os.environ | loopback | {"PYTHONPATH": str(Path(__file__).parents[1])}
-    command = [launcher, *on_this_host, "-n", "2", sys.executable, "-c", RANKS]
-    subprocess.run(command, cwd=tmp_path, env=environment, check=True, timeout=300)
+    done = on_ranks(2, RANKS, tmp_path)
+    assert done.returncode == 0, done.stderr
 
     model = uneven_medium()
     survey = line_survey(model, 5)
@@ -122,3 +113,22 @@ def test_two_ranks_give_the_serial_result(tmp_path):
             assert np.array_equal(out["data"], data)
             assert misfit(out["born"], born) < 1e-5
             assert misfit(out["stacked"], born.ravel()) < 1e-3
+
+
+AFTER_DEVITO = """
+import devito
+from mpi4py import MPI
+from pylops_dtb import use_mpi
+from pylops_dtb.core.jobs import map_jobs
+
+assert not MPI.Is_initialized()
+for _ in range(2):
+    with use_mpi():
+        assert list(map_jobs(lambda _: MPI.COMM_WORLD.rank, range(3))) == [0, 1, 0]
+"""
+
+
+@pytest.mark.skipif(not find_spec("mpi4py"), reason="needs the mpi extra")
+def test_use_mpi_starts_and_ends_mpi_after_devito_has_told_mpi4py_not_to(tmp_path):
+    done = on_ranks(2, AFTER_DEVITO, tmp_path)
+    assert (done.returncode, done.stderr) == (0, "")

@@ -5,6 +5,7 @@ from support.waves import DT, SPEED, WAV, misfit, perturbed
 
 from pylops_dtb import Born, DataWarning, InputError, Model, Survey, migrate, migrate_with_velocity, simulate
 from pylops_dtb.imaging.migrate import checked_job, least_squares
+from pylops_dtb.operators.born_base import build_for_solver
 
 BACKGROUND = Model(np.full((70, 45), SPEED), 2e6, 10)
 SURVEY = Survey([np.linspace(30, 660, 16), np.zeros(16)], DT, 160, WAV)
@@ -22,7 +23,7 @@ def scattered(dq, dlnc=0.0):
 
 @pytest.fixture(scope="module")
 def operator():
-    return Born(BACKGROUND, SURVEY)
+    return build_for_solver(Born, BACKGROUND, SURVEY)
 
 
 @pytest.fixture(scope="module")
@@ -97,3 +98,8 @@ def test_point_sources_give_the_image_of_line_sources():
     expected = migrate(line, water, survey, 0)
     found = migrate(point, water, survey, 0, spreading="point")
     assert np.linalg.norm(found - expected) < 0.1 * np.linalg.norm(expected)
+
+
+def test_dead_traces_of_an_array_have_no_weight(data):
+    gaps = np.where(np.random.default_rng(0).random((16, 16, 1)) < 0.3, np.nan, data)
+    assert misfit(migrate(gaps, BACKGROUND, SURVEY)[25:45], (bed(150) - bed(330))[25:45]) < 0.17

@@ -24,6 +24,7 @@ from pylops_dtb import (
     simulate,
 )
 from pylops_dtb.imaging.refinement.blocky import blocky
+from pylops_dtb.imaging.refinement.refine import _weigh_correction
 from pylops_dtb.imaging.refinement.repeat import RepeatedTransform
 
 SLAB = (1,) * 7 + (2.5,) * 3 + (1.2,)  # From 175 to 250 m.
@@ -272,3 +273,11 @@ def test_a_record_with_no_echo_gives_the_background():
 def test_bad_input_is_refused(change, message):
     with pytest.raises(InputError, match=message):
         refine(**{"data": np.ones((M, M, NT)), "background": BACKGROUND, "survey": line()} | change)
+
+
+def test_the_correction_counts_only_while_the_model_explains_the_data():
+    rng, late = np.random.default_rng(0), np.arange(200) >= 100
+    correction, misfit, noise = rng.standard_normal((3, 6, 6, 200))
+    weighed = _weigh_correction(correction, 3 * misfit * late + noise, noise, 8)
+    assert np.allclose(weighed[..., :80], correction[..., :80])
+    assert np.linalg.norm(weighed[..., 120:]) < 0.15 * np.linalg.norm(correction[..., 120:])

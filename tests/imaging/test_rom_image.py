@@ -88,5 +88,5 @@ def test_refusals():
         rom_image(data, BACKGROUND, Survey(survey.sensors, 0.004, 10**6, WAV))
     with pytest.raises(InputError, match="method must be one of"):
         rom_image(data, BACKGROUND, survey, method="rtm")
-    with pytest.raises(InputError, match="one trace, or of one array"):
+    with pytest.raises(InputError, match="one trace, or one array"):
         DataToBorn(data[0, 0], 0.004, WAV, surface="rigid", dims=data[0].shape).rom(data[0])

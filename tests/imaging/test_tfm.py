@@ -5,7 +5,7 @@ import pytest
 from pylops.waveeqprocessing import Kirchhoff
 
 from pylops_dtb import InputError, total_focus
-from pylops_dtb.records.ultrasound.front_wall import FrontWall
+from pylops_dtb.demultiple.acquisition.ultrasound.front_wall import FrontWall
 
 SENSORS = np.stack([0.6e-3 * np.arange(8), np.zeros(8)])
 VELOCITY, X, Z = 6000.0, 1e-3 * np.arange(6), 1e-3 * np.arange(5, 10, 0.25)

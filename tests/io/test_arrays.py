@@ -30,9 +30,9 @@ def test_npy_keeps_its_shape_and_byte_order(tmp_path, stored, written, layout):
 
 def test_what_a_bare_array_lacks_is_named(tmp_path):
     np.save(tmp_path / "in.npy", RECORDS)
-    with pytest.raises(InputError, match="--pitch"):
+    with pytest.raises(InputError, match="pitch"):
         io.arrange(io.read(tmp_path / "in.npy", dt=1)).survey([1.0], "free")
-    with pytest.raises(InputError, match="--dt"):
+    with pytest.raises(InputError, match="dt="):
         io.arrange(io.read(tmp_path / "in.npy"), pitch=1).survey([1.0], "free")
 
 
@@ -73,7 +73,7 @@ def test_nothing_is_unpickled(tmp_path):
 @pytest.mark.parametrize(
     ("arrays", "cause"),
     [
-        ({"records": RECORDS}, "no array named 'data'. It holds 'records'"),
+        ({"a": np.ones(20), "b": np.ones(20)}, "several arrays"),
         ({"data": RECORDS, "version": 2}, "version 2"),
         ({"data": RECORDS, "dt": -1}, "must be positive"),
         ({"data": RECORDS * 1j}, "real numbers"),

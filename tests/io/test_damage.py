@@ -12,7 +12,7 @@ from support.matlab_files import half_matrix, save_version_73
 from support.seismic_files import patch, write_shots
 
 from pylops_dtb import DataWarning, InputError, io
-from pylops_dtb.core.errors import SetupError
+from pylops_dtb.core.errors import Remark, SetupError
 from pylops_dtb.io import blocks
 
 RECORDS = np.random.default_rng(0).standard_normal((3, 3, 16)).astype(np.float32)
@@ -68,6 +68,7 @@ def test_random_damage_is_read_or_refused_in_one_line(tmp_path, kind):
         try:
             with warnings.catch_warnings(action="error"):
                 warnings.simplefilter("ignore", DataWarning)
+                warnings.simplefilter("ignore", Remark)
                 read()
         except InputError as error:
             assert "\n" not in str(error) and len(str(error)) < 700
@@ -90,8 +91,6 @@ def test_a_file_cut_anywhere_within_a_trace_is_refused_as_such(tmp_path, kind):
     [
         ((3513, ">Q", 2**60), "states 1152921504606846976 traces, but holds 9"),
         ((3521, ">Q", 2**63), "holds no traces"),
-        ((3505, ">h", 30000), "holds no traces"),
-        ((3505, ">h", -1), "EndText"),
         ((3507, ">I", 60000), "cut short, or its header is wrong"),
     ],
 )

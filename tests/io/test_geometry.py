@@ -92,19 +92,19 @@ def test_feathering_stays_2d_and_two_cables_do_not(tmp_path):
         return arranged(write_shots(tmp_path / "in", labelled(60, 12), sx, gx, gy=100 * np.tile(gy, 60)))
 
     assert len(survey(0.03 * (320 - X)).sensors) == 2
-    with pytest.warns(DataWarning, match="stray up to"):
-        assert len(survey(0.3 * (320 - X)).sensors) == 2
+    feathered = survey(0.3 * (320 - X))
+    np.testing.assert_allclose(sx[:, None] - feathered.receivers[0], [np.hypot(1, 0.3) * (320 - X)] * 60)
     assert len(survey(np.tile([-25, 25], 6)).sensors) == 3
 
 
 @pytest.mark.parametrize(
     ("words", "cause"),
     [
-        ({"sx": 0, "gx": 0, "offset": np.arange(144) % 12}, "all zero.*--shot-interval.*--layered"),
+        ({"sx": 0, "gx": 0, "offset": np.arange(144) % 12}, "all zero.*shot_interval.*layered"),
         ({"sx": 0}, "source coordinates are all zero"),
         ({"counit": 2}, "longitudes"),
         ({"trid": 2}, "marked as dead"),
-        ({"gelev": 40}, "receivers up to 40 m above the surface.*--receiver-depth"),
+        ({"gelev": 40}, "receivers up to 40 m above the surface.*receiver_depth"),
         ({"order": np.r_[:144, 5]}, r"traces 6 and 145 have their source at \(0, 0\) m"),
     ],
 )

@@ -53,7 +53,7 @@ def test_units_tell_curves_of_other_names(tmp_path, names):
 
 def test_curves_can_be_named(tmp_path):
     text = section({"A.US/M": 500, "B.US/M": 400, "RHOB.G/C3": 2.3, "C.KG/M3": 2100})
-    with pytest.raises(InputError, match=r"may be the velocity: A, B.*--velocity-curve"):
+    with pytest.raises(InputError, match=r"may be the velocity: A, B.*velocity_curve"):
         read(tmp_path, text)
     found = read(tmp_path, text, velocity_curve="b", density_curve="C")
     np.testing.assert_allclose(np.mean(found, axis=1), [2500, 2100])

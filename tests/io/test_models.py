@@ -25,7 +25,7 @@ def test_what_raw_floats_lack_is_named(tmp_path):
     for options, cause in (
         ({}, "360 of 32 bits"),
         ({"shape": (12, 31)}, "take 1488"),
-        ({"shape": (12, 30)}, "--spacing"),
+        ({"shape": (12, 30)}, "spacing="),
     ):
         with pytest.raises(InputError, match=cause):
             io.read_model(tmp_path / "vp", **options)
@@ -69,7 +69,7 @@ def test_a_segy_model_in_its_own_coordinates_keeps_its_width(tmp_path):
 
 def test_a_small_segy_interval_is_ambiguous(tmp_path):
     path = write_segy(tmp_path / "vp", SPEED, 10e-6, cdpx=10 * np.arange(12))
-    with pytest.raises(InputError, match="--spacing"):
+    with pytest.raises(InputError, match="spacing="):
         io.read_model(path)
     assert io.read_model(path, spacing=10).spacing == (10, 10)
 

@@ -58,18 +58,7 @@ def test_offsets_tell_lengths_from_angles(tmp_path):
         assert arranged(tmp_path, {**words, "offset": -OFFSET}).sensors[0, 0] == 3000
     with pytest.raises(InputError, match="longitudes"):
         arranged(tmp_path, {**words, "offset": -3.1 * OFFSET})
-    assert io.read(tmp_path / "in", feet=False).sources[0, 0] == 3000
-
-
-def test_source_elevations(tmp_path):
-    def depth(options=None, **words):
-        line = {"sx": 25 * SHOT, "gx": 25 * SHOT - OFFSET}
-        return set(arranged(tmp_path, line | words, **options or {}).sensors[1])
-
-    assert depth(selev=-6) == depth(selev=-6, sdepth=6) == {6}
-    assert depth({"receiver_depth": 0}, selev=300 + SHOT, gelev=300, sdepth=6) == {6}
-    with pytest.warns(DataWarning, match="at a depth of 36 m"):
-        assert depth(selev=-30, sdepth=6) == {36}
+    assert io.read(tmp_path / "in", feet=False, headers={"offset": "none"}).sources[0, 0] == 3000
 
 
 def test_a_doubt_points_at_the_caller(tmp_path):

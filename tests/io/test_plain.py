@@ -40,7 +40,7 @@ def test_an_array_is_found_read_and_copied(tmp_path, save, time_first):
 
 def test_one_of_several_arrays_is_named(tmp_path):
     savemat(path := tmp_path / "in.mat", {"a": SCAN[0], "b": SCAN[9][:, None], "note": "steel"})
-    with pytest.raises(InputError, match=r"'a' \(1, 40\), 'b' \(40, 1\).*--variable"):
+    with pytest.raises(InputError, match=r"'a' \(1, 40\), 'b' \(40, 1\).*variable="):
         io.read(path)
     with pytest.raises(InputError, match="no array of traces named 'c'"):
         io.read(path, variable="c")

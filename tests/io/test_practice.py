@@ -7,6 +7,7 @@ import pytest
 from support.seismic_files import patch, read_segy, write_segy
 
 from pylops_dtb import DataWarning, InputError, Model, Survey, io
+from pylops_dtb.core.errors import Remark
 
 DATA = np.random.default_rng(0).normal(size=(36, 100)).astype("f4")
 STRIDE = 640
@@ -25,17 +26,55 @@ def su_file(path, samples=DATA, dt=4000, **axes):
 def test_floats_under_the_other_code(tmp_path, true, stated, name, scale):
     path = write_segy(tmp_path / "in", scale * DATA, code=true)
     io.read(path)
-    with pytest.warns(DataWarning, match=f"--sample-format {name}"):
-        io.read(patch(path, (3225, ">H", stated)))
-    traces = io.read(path, sample_format=name)
+    with pytest.warns(DataWarning, match=f"sample_format=.{name}"):
+        traces = io.read(patch(path, (3225, ">H", stated)))
+    np.testing.assert_array_equal(traces.samples, io.read(path, sample_format=name).samples)
     io.write(tmp_path / "out", traces.samples, like=traces)
     np.testing.assert_allclose(read_segy(tmp_path / "out"), scale * DATA, rtol=2e-6)
+
+
+@pytest.mark.parametrize(("code", "size"), [(1, 4), (5, 4), (2, 4), (3, 2)])
+@pytest.mark.parametrize("endian", ["big", "little"])
+def test_samples_in_the_other_byte_order(tmp_path, code, size, endian):
+    path = write_segy(tmp_path / "in", 300 * DATA, code=code, endian=endian)
+    true, raw = np.array(io.read(path).samples), np.fromfile(path, np.uint8)
+    body = raw[3600:].reshape(36, -1)[:, 240:]
+    body[:] = body.reshape(36, -1, size)[..., ::-1].reshape(36, -1).copy()
+    raw.tofile(path)
+    with pytest.warns(DataWarning, match="byte order"):
+        traces = io.read(path)
+    io.write(tmp_path / "out", traces.samples, like=traces)
+    np.testing.assert_array_equal(read_segy(tmp_path / "out", endian), true)
+
+
+@pytest.mark.filterwarnings("ignore::pylops_dtb.DataWarning")
+@pytest.mark.parametrize("told_by", ["constant", "text", "samples"])
+def test_bytes_swapped_in_pairs(tmp_path, told_by):
+    path = write_segy(tmp_path / "in", DATA, code=1, sx=70000, gx=70025 + np.arange(36))
+    if told_by != "text":
+        patch(path, (1, "3200s", b""), (3297, ">I", 0x01020304 * (told_by == "constant")))
+    true = io.read(path)
+    np.fromfile(path, "u2").byteswap().tofile(tmp_path / "swapped")
+    traces = io.read(tmp_path / "swapped")
+    np.testing.assert_array_equal(traces.samples, true.samples)
+    np.testing.assert_array_equal(traces.receivers, true.receivers)
+    io.write(tmp_path / "out", traces.samples, like=traces)
+    assert (tmp_path / "out").read_bytes() == (tmp_path / "swapped").read_bytes()
+
+
+@pytest.mark.parametrize("revision", [0, 1])
+@pytest.mark.parametrize(("held", "stated"), [(0, 1), (0, 30000), (1, 2), (2, 0)])
+def test_a_wrong_count_of_text_headers_loses_no_trace(tmp_path, revision, held, stated):
+    raw = patch(write_segy(tmp_path / "in", DATA), (3501, "B", revision), (3505, ">h", stated)).read_bytes()
+    (tmp_path / "in").write_bytes(raw[:3600] + held * b"notes".ljust(3200) + raw[3600:])
+    with pytest.warns(Remark):
+        np.testing.assert_array_equal(io.read(tmp_path / "in").samples, DATA)
 
 
 @pytest.mark.parametrize("endian", ["big", "little"])
 def test_a_named_format_stands_for_a_missing_code(tmp_path, endian):
     path = patch(write_segy(tmp_path / "in", DATA, endian=endian), (3225, ">H", 0))
-    with pytest.raises(InputError, match="--sample-format"):
+    with pytest.raises(InputError, match="sample_format"):
         io.read(path)
     np.testing.assert_array_equal(io.read(path, sample_format="ieee").samples, DATA)
 
@@ -65,7 +104,9 @@ def test_unused_words_of_the_binary_header(tmp_path, revision, fill):
     np.testing.assert_array_equal(traces.samples, DATA)
 
 
-@pytest.mark.parametrize("padding", [b"\0" * 8, b"\0" * STRIDE, b"\0" * 3000, b" " * 3000, b"\x1a"])
+@pytest.mark.parametrize(
+    "padding", [b"\0" * 8, b"\0" * STRIDE, b"\0" * 3000, b" " * 3000, b"\x1a", b"\r\n\x1a\0"]
+)
 @pytest.mark.parametrize("make", [write_segy, su_file])
 def test_padding_at_the_end(tmp_path, make, padding):
     samples = DATA * (np.arange(36) < 35)[:, None]

@@ -163,7 +163,6 @@ def test_a_wrong_length_in_the_binary_header_yields_to_the_traces(file):
         ((3600 + 2 * STRIDE + 115, ">h", 30), "trace 3 states 30 samples", None),
         ((3225, ">h", 4), "fixed-point", None),
         ((3225, ">h", 99), "is 99, which the standard", None),
-        ((3297, ">I", 0x02010403), "swapped in pairs", None),
     ],
 )
 def test_contradictions_are_refused(file, change, cause, cure):

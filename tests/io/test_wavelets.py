@@ -106,19 +106,22 @@ def test_one_trace_of_segy_or_numpy(tmp_path):
         ("0,0.1\n4,\n8,0.3\n", "Line 2 .* has 1 numbers, not 2"),
         (rows("{t} {a}\n", np.delete(DT * np.arange(52), 30)), "near line 31"),
         (rows("{n} {a}\n"), "unit is unclear"),
-        ("# dt = 2 ms\n" + rows("{a}\n"), "Add a column of times"),
         *[
-            (f"{clock}\n" + rows("{a}\n"), "Add a column of times")
+            (f"{clock}\n" + rows("{a}\n"), "[Aa]dd a column of times")
             for clock in (
                 "dt = 4 us",
                 "dt (s): 4",
-                "fs = 500 Hz",
-                "Sampling: 2 ms",
-                "# t0=-0.1",
-                "Start -100 ms",
+                "sample rate 500",
+                "dt = 2 ms\nfs = 250 Hz",
+                "start time 1200 ms",
+                "first sample: 1",
+                "SI 2",
+                "# centre at sample 26",
+                "-100\n2",
+                "51",
+                "Ricker\n51\n26\n2.0",
             )
         ],
-        ("51\n" + rows("{a}\n"), "Line 1 .* may be the count"),
         ("0.004\n" + rows("{a}\n"), "Line 1 .* may be the interval"),
         ("".join(f"{round(5000 * a):,}\n" for a in WAV), "thousands"),
         ("".join(f"{4 * n};{round(5000 * a):,}\n" for n, a in enumerate(WAV)).replace(",", "."), "thousands"),
@@ -153,6 +156,36 @@ EXPORTS = {
 }
 
 
+@pytest.mark.parametrize("start", ["t0=-0.08", "Start -80 ms", "tmin: -80"])
+@pytest.mark.parametrize("step", ["Sample increment = 2 ms", "delta = 0.002", "fs = 500 Hz", "dt (ms): 2"])
+def test_one_column_has_the_clock_that_its_header_states(tmp_path, step, start):
+    wavelet = read(tmp_path, f"# {step}\n# {start}\n{COLUMN}")
+    assert wavelet.wavcenter == 20
+    np.testing.assert_allclose(wavelet.wav, LOPSIDED[::2], atol=1e-5)
+
+
+@pytest.mark.parametrize("title", ["time (ps),field\n", ""])
+def test_a_terahertz_pulse(tmp_path, title):
+    wavelet = read(tmp_path, title + rows("{t},{a}\n", 0.05 * np.arange(51)), dt=5e-14)
+    np.testing.assert_allclose(wavelet.wav, WAV, atol=1e-7)
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        "time,velocity\n0,1480\n1,1750\n3,2400\n",
+        "0,1480\n1,1750\n3,2400",
+        '0,"1,480"\n1,"1,750"\n3,2 400',
+        "0,0;1480\n1,0;1750\n3,0;2400\n",
+        "TWT (ms)\tVrms (km/s)\n0\t1.48\n1000\t1.75\n3000\t2.4\n",
+        "cdp,velocity,time\n7,1480,0\n7,1750,1\n7,2400,3\n",
+    ],
+)
+def test_picks(tmp_path, text):
+    (tmp_path / "picks").write_text(text)
+    np.testing.assert_allclose(io.read_picks(tmp_path / "picks"), [[0, 1480], [1, 1750], [3, 2400]])
+
+
 @pytest.mark.parametrize("name", EXPORTS)
 @pytest.mark.parametrize("ending", ["\n", "\r\n", "\r"])
 def test_exports_keep_their_interval_and_time_zero(tmp_path, name, ending):
@@ -184,10 +217,7 @@ def test_exports_that_contradict_themselves(tmp_path, name, old, new, cause):
     [
         (EXPORTS["Hampson-Russell"].replace("~PR 0", "~PR 90"), "'~PR 90' .* not applied"),
         ("Time Zero Sample: 25\n" + rows("{t} {a}\n"), "not understood"),
-        ("SI 2\n" + rows("{a}\n"), "not understood"),
-        (rows("{a}\n") + "# centre at sample 26\n", "not understood"),
         ("t0 = -100 ms\n" + rows("{ms} {a}\n"), "The column is used"),
-        ("-100\n2\n" + rows("{a}\n"), "starts with -100, 2, taken as samples"),
     ],
 )
 def test_nothing_that_may_set_the_clock_is_passed_over(tmp_path, text, cause):

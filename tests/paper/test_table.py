@@ -16,7 +16,7 @@ SUITE = "".join(
 
 def exists(name):
     if name.endswith(".py"):
-        return (ROOT / "examples" / name).is_file()
+        return (ROOT / "examples" / "gallery" / name).is_file()
     if name.startswith("test_"):
         return f"def {name}(" in SUITE
     try:

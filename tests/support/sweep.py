@@ -25,9 +25,12 @@ class Outcome:
     doubts: tuple[str, ...]
     codes: tuple[str, ...] = ()
 
+    def worse(self, margin=0.01):
+        """Further from Born data than the raw record, by more than `margin` of them."""
+        return self.after is not None and self.after > self.before + margin
+
     def silently_worse(self, margin=0.01):
-        """Further from Born data than the raw record, by more than `margin` of them, and no warning."""
-        return self.after is not None and self.after > self.before + margin and not self.doubts
+        return self.worse(margin) and not self.doubts
 
     @property
     def served(self):

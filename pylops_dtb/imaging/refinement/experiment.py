@@ -6,10 +6,10 @@ from scipy.fft import irfft, rfft, rfftfreq
 from ...core import Model, Survey
 from ...core.checks import Array
 from ...core.wavelet import middle_period
+from ...demultiple import Result, Settings
+from ...demultiple.direct_wave.separation import EditedRecord
+from ...demultiple.traces.editing import muted_samples
 from ...modelling import simulate
-from ...pipeline import Result, Settings
-from ...pipeline.calibration.separation import EditedRecord
-from ...records.editing import muted_samples
 from .repeat import RepeatedTransform
 
 _FAINT = 0.03  # A factor on the noise, so that its square, which is the transform's nonlinear part, is 0.1 %.

@@ -12,13 +12,14 @@ from tqdm import tqdm
 from ...core import InputError, Model, Survey
 from ...core.checks import Array, positive_number, real_array, result_type, whole_number
 from ...core.errors import warn
+from ...demultiple import Result, Settings
+from ...demultiple.qc.measures import local_power
+from ...demultiple.qc.report import seconds
+from ...demultiple.wavelet.zero_phase import support
 from ...modelling.checks import check_experiment, grid_doubted_already, survey_records
+from ...operators.born_base import build_for_solver
 from ...operators.born_velocity import BornWithVelocity
 from ...operators.data_to_born import DataToBorn
-from ...pipeline import Result, Settings
-from ...pipeline.qc.report import seconds
-from ...records.measures import local_power
-from ...records.signature.zero_phase import support
 from .experiment import FittedExperiment
 from .repeat import RepeatedTransform
 from .rounds import Round, defect_correction
@@ -168,7 +169,9 @@ def refine(
         for doubt in result.report.doubts:
             warn(doubt)
         fitted = FittedExperiment(transform, records, background, survey, direct, workers)
-        operator = BornWithVelocity(fitted.background, fitted.survey, memory=memory, workers=workers)
+        operator = build_for_solver(
+            BornWithVelocity, fitted.background, fitted.survey, memory=memory, workers=workers
+        )
         observed, horizon = fitted.observed, _horizon(fitted.background, fitted.survey)
         early = np.clip((horizon - survey.times) / (fitted.period * survey.dt), 0, 1)
         best, misfit = Round.background(observed, operator), [1.0]
@@ -181,7 +184,10 @@ def refine(
     parts = born - observed, noise, fitted.change
     correction, floor, change = (float(norm(best.windowed(part)) / (size or 1)) for part in parts)
     kept, own = _verdict(misfit, floor, correction, change) if size else (True, ())
-    born = fitted.gain * _significant(born, observed, fitted.direct, fitted.period) if kept else result.born
+    born = observed + _weigh_correction(born - observed, best.residual, noise, fitted.period)
+    born = (
+        fitted.gain * _fade_uncertain(born, observed, fitted.direct, fitted.period) if kept else result.born
+    )
     if best.window is not None:
         born, own = result.born + best.windowed(born - result.born), (*own, _from_below(background, horizon))
     for doubt in own:
@@ -205,7 +211,7 @@ def _in_type_of(records: Array, result: Result) -> Result:
 
 
 def _horizon(background: Model, survey: Survey) -> float:
-    """The time in s at which an echo from the bottom of the grid can first set in."""
+    """Compute the time in s at which an echo from the bottom of the grid can first set in."""
     depth = max(survey.sensors[-1].max(), survey.receivers[-1].max())
     thickness = np.diff(np.maximum(background.axes[-1], depth), prepend=depth)
     onset = (support(survey.known_wav(), _ONSET)[0] - survey.wavcenter) * survey.dt
@@ -215,7 +221,7 @@ def _horizon(background: Model, survey: Survey) -> float:
 def _verdict(
     misfit: list[float], noise: float, correction: float, change: float
 ) -> tuple[bool, tuple[str, ...]]:
-    """Whether to keep the correction, and the doubts about it. All sizes are relative to the data.
+    """Decide whether to keep the correction, and word the doubts. All sizes are relative to the data.
 
     The transform's error is a part of its `change`. A larger correction may be the model's own error.
     """
@@ -230,8 +236,21 @@ def _verdict(
     return True, ()
 
 
-def _significant(born: Array, observed: Array, direct: Array, period: float) -> Array:
-    """The Born data, faded out where they are smaller than their own uncertainty.
+def _weigh_correction(correction: Array, residual: Array, noise: Array, period: float) -> Array:
+    """Scale the `correction` down at the times at which the model leaves a large `residual` beyond the noise.
+
+    The correction is the transform's error on the model, so it is as uncertain as the model is. This is the
+    Wiener weight for an uncertainty the size of the residual, over all traces and a few periods.
+    """
+    signal, left, floor = (
+        local_power(x, 3 * period).mean(axis=(0, 1)) for x in (correction, residual, noise)
+    )
+    total = signal + np.maximum(left - floor, 0)
+    return correction * np.divide(signal, total, out=np.ones(total.shape), where=total > 0)
+
+
+def _fade_uncertain(born: Array, observed: Array, direct: Array, period: float) -> Array:
+    """Fade the Born data out where they are smaller than their own uncertainty.
 
     What is left between the primaries is about as large as the correction there, plus the remnant of the
     direct wave.

@@ -5,12 +5,12 @@ from typing import Any
 
 from ...core.checks import Array
 from ...core.errors import InputError
-from ...pipeline import Result, Settings
-from ...pipeline.acquisition.base import AnyAcquisition, TiledAcquisition
-from ...pipeline.tiling.lines import LineRun
-from ...pipeline.tiling.run import run_route
-from ...pipeline.tiling.tiles import Tile
-from ...pipeline.transform import transform_tile
+from ...demultiple import Result, Settings
+from ...demultiple.acquisition.base import AnyAcquisition, TiledAcquisition
+from ...demultiple.flow import transform_tile
+from ...demultiple.run.lines import LineRun
+from ...demultiple.run.run import run_route
+from ...demultiple.run.tiles import Tile
 
 
 class RepeatedTransform:

@@ -1,0 +1,1 @@
+"""Towed cables and spreads on the sea floor."""

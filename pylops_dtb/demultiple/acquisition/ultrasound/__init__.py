@@ -1,0 +1,1 @@
+"""Pulse-echo records: A-scans, scans and full-matrix captures."""

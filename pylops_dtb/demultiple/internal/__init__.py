@@ -1,0 +1,1 @@
+"""The second step: the reduced order model takes out the internal multiples."""

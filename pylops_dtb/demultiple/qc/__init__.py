@@ -1,0 +1,1 @@
+"""Quality control: judging each step by its outcome, and reporting on it."""

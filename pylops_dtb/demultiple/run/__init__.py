@@ -1,0 +1,1 @@
+"""Running a whole record: tiles, threads, ranks, checkpoints and cost."""

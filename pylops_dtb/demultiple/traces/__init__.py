@@ -1,0 +1,1 @@
+"""Single steps on traces: editing, filtering, resampling and interpolation."""

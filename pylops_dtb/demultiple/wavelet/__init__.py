@@ -1,0 +1,1 @@
+"""The source wavelet: fitting it, inverting it and shaping it."""

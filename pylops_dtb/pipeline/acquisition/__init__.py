@@ -1,1 +1,0 @@
-"""Each kind of acquisition: from its recorded traces to reciprocal matrices, and back."""

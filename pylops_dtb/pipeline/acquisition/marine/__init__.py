@@ -1,1 +1,0 @@
-"""Streamers, sparse spreads and receivers on the sea floor."""

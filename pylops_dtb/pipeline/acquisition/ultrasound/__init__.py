@@ -1,1 +1,0 @@
-"""Pulse-echo records of ultrasonic probes."""

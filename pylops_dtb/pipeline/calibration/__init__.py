@@ -1,1 +1,0 @@
-"""The gain and the source signature of a record."""

@@ -1,1 +1,0 @@
-"""Quality control: the checks on a result, and its report."""

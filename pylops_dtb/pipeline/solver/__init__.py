@@ -1,1 +1,0 @@
-"""The removal of the multiples from reciprocal matrices."""

@@ -1,1 +1,0 @@
-"""A long line as overlapping tiles."""

@@ -1,1 +1,0 @@
-"""Predicting traces that were not recorded."""

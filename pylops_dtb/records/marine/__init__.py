@@ -1,1 +1,0 @@
-"""Waves in uniform water: ghosts, redatuming and spreading."""

@@ -1,1 +1,0 @@
-"""Estimating and filtering noise."""

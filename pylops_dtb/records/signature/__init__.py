@@ -1,1 +1,0 @@
-"""Estimating and shaping the source signature."""

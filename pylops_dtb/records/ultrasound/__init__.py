@@ -1,1 +1,0 @@
-"""Single steps on ultrasonic records."""
