@@ -36,21 +36,17 @@ html_static_path = ["_static"]
 html_css_files = ["site.css"]
 html_copy_source = False
 
-# From the simplest to the most involved. Every script must be listed.
+# The tutorials, and then the gallery from the simplest to the most involved. Every script must be listed.
 GALLERY = [
+    "plot_line_image.py",
+    "plot_script.py",
+    "plot_gather_or_stack.py",
+    "plot_pulse_echo.py",
     "plot_trace.py",
-    "plot_array.py",
     "plot_migration.py",
-    "plot_devito.py",
-    "plot_kirchhoff.py",
-    "plot_solvers.py",
-    "plot_poststack.py",
-    "plot_gather.py",
-    "plot_prestack.py",
     "plot_imperfect.py",
-    "plot_marine_line.py",
-    "plot_immersion_scan.py",
-    "plot_ultrasound.py",
+    "plot_solvers.py",
+    "plot_prestack.py",
     "plot_elastic.py",
     "plot_radar.py",
     "plot_refine.py",
@@ -62,8 +58,8 @@ GALLERY = [
 ]
 
 sphinx_gallery_conf = {
-    "examples_dirs": "../examples",
-    "gallery_dirs": "gallery",
+    "examples_dirs": ["../examples/tutorials", "../examples/gallery"],
+    "gallery_dirs": ["tutorials", "gallery"],
     "within_subsection_order": ExplicitOrder(GALLERY),
     "abort_on_example_error": True,
     "download_all_examples": False,

@@ -84,8 +84,6 @@ def test_the_commands_on_the_page_run_with_no_doubt(page):
     write_the_files_that_the_commands_name()
     for line in COMMAND.findall(MANUAL[page]):
         words = shlex.split(line.replace("\\\n", " "), comments=True)
-        if "data.sgy" in words or "born.sgy" in words:
-            continue  # tests/cli/test_modelling.py runs these, and judges their image.
         strict = ["--strict"] if words[0] in ("transform", "capture") else []
         assert main([*words, *strict]) == 0, line
 
@@ -111,7 +109,7 @@ def test_every_public_function_has_an_example():
 
 
 def test_the_table_of_codes_is_that_of_the_source():
-    raised = {"earlier-release"}  # A checkpoint's reader gives this one.
+    raised = {"not-zero-phase"}  # The shaping of the output adds this one to a finished report.
     for source in SOURCES.values():
         for node in ast.walk(ast.parse(source)):
             if isinstance(node, ast.Call) and getattr(node.func, "attr", None) == "doubt":

@@ -39,6 +39,8 @@ Op = adapters.Ghost(survey, 2000) @ Aop
 Aop.srcillumination_allshots(savewav=True)
 images = {name: z * (Op.H @ record) for name, record in records.items()}
 plotting.images(images, background, label="Amplitude", clip=0.7)
+for name, image in images.items():
+    print(f"{name}: correlation {abs(np.corrcoef(image.ravel(), dq.ravel())[0, 1]):.2f} with the true beds")
 
 # %%
 # Sparse and blocky images with ``Born``
