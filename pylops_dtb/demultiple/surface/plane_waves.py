@@ -16,7 +16,9 @@ from ..traces.taper import ramp
 from ..wavelet.inverse import InverseSignature
 from .gathers import GatherMatrix, fit_weights
 
-_MOST_RETURNED = 2.0  # Over 1, since salt returns all, and the cable's ends add to that.
+# Of the power that goes down. Past the critical angle a floor returns all, and the cable's ends add to that.
+# Holding R to 1 is not causal, and took 5 % of a hard floor's own echo in shallow water.
+_MOST_RETURNED = 2.0
 _BAND_EDGE_POWER = 1e-3  # Of the echoes' peak power. The response fades out where they are 30 dB down.
 _WATER_LEVEL = 1e-2  # Of the response's peak power. Where it is 20 dB down, a change is only half undone.
 
@@ -120,9 +122,10 @@ class PlaneWaveMatrix(Matrix):
 
     @cached_property
     def _strongest(self) -> Array:
-        """The damped response of a floor that reflects everything."""
+        """The damped response of a floor that returns the most that any can seem to."""
         sines = np.minimum(self.waves.wavenumbers[:, None] / np.maximum(self.waves.omega, 1e-9), 1)
-        return np.exp(-self.waves.fade * self._silent * np.sqrt(1 - sines**2)).astype(np.float32)
+        damping = np.exp(-self.waves.fade * self._silent * np.sqrt(1 - sines**2))
+        return (np.sqrt(_MOST_RETURNED) * damping).astype(np.float32)
 
     @cached_property
     def _feedback(self) -> Array:

@@ -148,10 +148,13 @@ class DirectWave:
         model, known = waves.sum(axis=0), np.ones(record.shape, bool)
         if analysis.floors:  # The front of a direct wave comes before the first echo even in shallow water.
             known = self.taper_after_floor(row, -1) < 0.5
+        # A fitted wavelet's error is spread over its pulse. If echoes hide that, its front may be all error.
+        fitted = analysis.arrivals.source if self._factor is None else None
+        error = (fitted.misfit if fitted else 0.0) * abs(model * ~known).max(axis=-1, keepdims=True)
         last = int(known.sum(axis=-1).max()) + 1
         known, wave, traces = known[:, :last], model[:, :last], record[:, :last]
         power = local_power(wave, period) + 0.01 * (model**2).max(axis=-1, keepdims=True)
-        floor, gains = _MODEL_ERROR**2 * power + 1e-300, np.ones((len(model), 1))
+        floor, gains = _MODEL_ERROR**2 * power + error**2 + 1e-300, np.ones((len(model), 1))
         for _ in range(3):  # Samples count as far as the fit explains them.
             weights = known * wave / (local_power(known * (traces - gains * wave), period) + floor)
             precisions = (weights * wave).sum(axis=-1, keepdims=True)
