@@ -120,13 +120,6 @@ def read_arrivals(near: NearTraces, known: Known) -> Arrivals:
         if leads and not apart and scan.misfit > _FAILED_MISFIT / 2:
             # A hard bed may have outweighed a soft floor. The direct wave times the pick, so keep near that.
             scan, scanned, slowness = _scan(whole, known, picks, picked)
-        elif apart and scan.misfit > _FAILED_MISFIT / 2:
-            # A shallow floor's echo may have passed for a part of the direct wave.
-            hidden = np.sqrt((nearest + _APART_PERIODS * period) ** 2 - nearest**2)
-            other = _scan(whole, known, picks, (0, hidden))
-            reflects = other[0].layer.speed * other[0].layer.density > _SOFTEST_FLOOR
-            if other[0].direct and reflects and other[0].misfit < CLOSE_MISFIT:
-                (scan, scanned, slowness), apart = other, False
         if scan.misfit < (CLOSE_MISFIT if apart else _FAILED_MISFIT):
             floor = replace(floor, time=scan.layer.time, peak=scan.peak)
             spread = replace(spread, point=scanned.point)
@@ -136,7 +129,7 @@ def read_arrivals(near: NearTraces, known: Known) -> Arrivals:
             and lag < WAVELET_SAMPLES
             and start.direct == scan.direct
         ):
-            start = replace(start, layer=scan.layer)
+            start = replace(start, layer=scan.layer, slowness=slowness)
     timing, fits = floor or SeaFloor(np.inf, picks.peak, period, 0), []
     if start.layer is not None or (start.direct and not apart):
         fits.append(_fit(SourceFit(near.traces, near.known, spread, timing), start, known))
@@ -145,6 +138,8 @@ def read_arrivals(near: NearTraces, known: Known) -> Arrivals:
     if apart and not (fits and fits[0][0].misfit < CLOSE_MISFIT):
         alone = SourceFit(near.stacked, near.known, spread, timing)
         fits.append(_fit(alone, replace(start, layer=None), known))
+    if apart and all(source.misfit >= CLOSE_MISFIT for source, _ in fits):
+        fits += _fit_hidden_floor(near, known, picks, start)
     source, gain = min(fits, key=lambda fit: fit[0].misfit, default=(None, None))
     if source is None or source.misfit > _FAILED_MISFIT:
         return Arrivals(floor, spread)
@@ -153,6 +148,22 @@ def read_arrivals(near: NearTraces, known: Known) -> Arrivals:
             source.layer.time, source.peak, period, source.rise + sum(spread.depths) + period / 4
         )
     return Arrivals(floor, spread, start.direct, source, gain)
+
+
+def _fit_hidden_floor(
+    near: NearTraces, known: Known, picks: FirstArrivals, start: Start
+) -> list[tuple[Source, float | None]]:
+    """Fit a floor so shallow that its echo passed for a part of the direct wave. List the fit if it is close."""
+    whole, period = near.whole(), near.period
+    nearest = whole.spread.offsets[0]
+    deepest = np.sqrt((nearest + _APART_PERIODS * period) ** 2 - nearest**2)
+    scan, spread, slowness = _scan(whole, known, picks, (0, deepest))
+    if not (scan.direct and scan.layer.impedance > _SOFTEST_FLOOR and spread.point == near.spread.point):
+        return []
+    fit = SourceFit(near.traces, near.known, near.spread, SeaFloor(scan.layer.time, scan.peak, period, 0))
+    source, gain = _fit(fit, replace(start, layer=scan.layer, slowness=slowness), known)
+    reflects = source.layer is not None and source.layer.impedance > _SOFTEST_FLOOR
+    return [(source, gain)] if reflects and source.misfit < CLOSE_MISFIT else []
 
 
 def _scan(

@@ -10,7 +10,7 @@ Times are in samples from the shot, and lengths in samples of travel time throug
 """
 
 from collections.abc import Callable
-from dataclasses import dataclass, replace
+from dataclasses import astuple, dataclass, replace
 from functools import cache, cached_property
 from itertools import product
 
@@ -29,7 +29,9 @@ from .water_layer import LayerWaves, NearSpread, WaterLayer
 WAVELET_SAMPLES = 240  # Of the wavelet: about 1 s of an air gun's, after which its bubble is 60 dB down.
 _LEAD_PERIODS = 3.0  # Periods by which the wavelet may begin before its peak.
 _DAMPING_NEPERS = 3.0  # Nepers by which the damping weakens whatever wraps round in time.
-_GAUSS_NEWTON_STEPS = 5  # Steps after the first, which finds the wavelet alone.
+# Steps after the first, which finds the wavelet alone. Past the fewest, the fit ends when no number of the
+# water moves by this share of its standard deviation.
+_FEWEST_STEPS, _MOST_STEPS, _SETTLED_STEP = 5, 12, 0.05
 # Of a trace's peak. No model is trusted further, or the ripple of the band's edge in the silence between
 # arrivals would rule the fit.
 _MODEL_ERROR = 2e-3
@@ -38,10 +40,12 @@ _MODEL_ERROR = 2e-3
 _LONGEST_STEP = 0.5
 _MIRROR_SLOWNESSES = 1.0, 0.75  # Of the mirror sources' moveout, over the water's. Deeper layers are faster.
 # The standard deviations before the fit, which the traces overrule wherever they can. First those of the
-# slowness, the ghost's strength, and the layer's time, speed and density. Then those of a trace's gain, of a
-# mirror source's strength and of the bubble over the peak. The bubble's falls by e in so many periods.
-_WATER_DEVIATIONS = np.array([0.005, 0.02, 1.0, 0.05, 0.3])
+# slowness, the ghost's strength, and the layer's time, speed, density and reverberation. Then those of a
+# trace's gain, of a mirror source's strength and of the bubble over the peak. The bubble's falls by e in so
+# many periods.
+_WATER_DEVIATIONS = np.array([0.005, 0.02, 1.0, 0.05, 0.3, 0.5])
 _GAIN_DEVIATION, _ECHO_DEVIATION, _BUBBLE_DEVIATION, _BUBBLE_PERIODS = 0.03, 0.1, 0.3, 12.0
+_ON_FLOOR_SHARE = 0.1  # Of that deviation, for a mirror source that lies on the fitted layer's floor.
 
 
 @dataclass(frozen=True)
@@ -128,10 +132,11 @@ class SourceFit:
     def fit(self, start: Start, shape: Array | None = None) -> Source:
         """Fit a wavelet, or the gain of one whose `shape` is given at `times`, and refine the `start`."""
         layer, response, n = start.layer, self._response(start), len(self._data)
-        floor = (layer.time, layer.speed, layer.density) if layer else ()
+        floor = astuple(layer) if layer else ()
         first = np.r_[start.slowness, self.spread.mirror, floor]
-        # Only a direct wave tells the slowness and the ghost.
-        free = [start.direct * start.free, start.direct * abs(self.spread.mirror), 1, 1, 1]
+        # Only a direct wave tells the slowness and the surface. Without one, the multiples tell the scale.
+        surface = start.direct * abs(self.spread.mirror)
+        free = [start.direct * start.free, surface, 1, 1, 1, surface]
         scatter = (_WATER_DEVIATIONS * free)[: len(first)]
         green = response(first)
         # The derivatives of G + L along the water's numbers, by finite differences.
@@ -142,9 +147,13 @@ class SourceFit:
         amounts = np.zeros(self._count if shape is None else 1)
         changes = np.zeros(len(first))
         gains = np.zeros(n)
-        mirrors, strengths = self._mirrors * np.float32(_ECHO_DEVIATION), np.zeros(len(self._mirrors))
+        deviations = np.full(len(self._mirror_times), _ECHO_DEVIATION, np.float32)
+        if layer:  # The floor's own echo is the layer's. Mirror sources there would make the floor too soft.
+            deviations *= np.maximum(ramp((self._mirror_times - layer.time) / self._period), _ON_FLOOR_SHARE)
+        mirrors = (self._mirrors * deviations[:, None, None]).reshape(-1, n, len(self._omega))
+        strengths = np.zeros(len(mirrors))
         residual = self._data
-        for iteration in range(_GAUSS_NEWTON_STEPS + 1):
+        for iteration in range(_MOST_STEPS + 1):
             stop_if_cancelled()
             variance = self._power(self._known * residual, 0.7) + self._least_variance
             # At first, most of what is left is still to be explained, and above all the main pulse.
@@ -160,10 +169,8 @@ class SourceFit:
             values = np.r_[amounts, gains, changes, strengths] if iteration else amounts
             design = np.concatenate(columns, -1, dtype=np.float32)
             step = _gauss_newton_step(design, residual, self._known / variance, values)
-            if iteration:
-                water = step[len(amounts) + n :][: len(first)]
-                step /= max(abs(water).max() / _LONGEST_STEP, 1)
-            values = values + step
+            moved = abs(step[len(amounts) + n :][: len(first)]).max(initial=0)
+            values = values + step / max(moved / _LONGEST_STEP, 1)
             amounts = values[: len(amounts)]
             if iteration:
                 gains, changes, found = np.split(values[len(amounts) :], [n, n + len(first)])
@@ -174,6 +181,8 @@ class SourceFit:
             spectrum = (1 + _GAIN_DEVIATION * gains[:, None]) * self._spectrum(sizes * amounts)
             wave = self._traces(green * spectrum)
             residual = self._data - wave - self._traces(np.tensordot(strengths, mirrors, 1) * spectrum)
+            if iteration >= _FEWEST_STEPS and moved < _SETTLED_STEP:
+                break
         slowness, ghost, *rest = map(float, first + scatter * changes)
         fade = ramp((self._count - np.arange(self._count)) / (3 * self._period)) if shape is None else 1
         return Source(
@@ -181,7 +190,7 @@ class SourceFit:
             int(self.times[0]),
             slowness,
             float(np.clip(ghost, -1, 1)),
-            layer and WaterLayer(rest[0], rest[1], rest[2], layer.reverberates),
+            layer and WaterLayer(*rest),
             *self._measure(wave, self._known * residual),
         )
 
@@ -205,7 +214,7 @@ class SourceFit:
         def echoes(*values: float) -> Array | float:
             if waves is None or layer is None:
                 return 0
-            return waves.spectra(WaterLayer(values[0], values[1], values[2], layer.reverberates))
+            return waves.spectra(WaterLayer(*map(float, values)))
 
         def response(values: Array) -> Array:
             straight, ghost = self.spread.scale_by_slowness(values[0]).direct_spectra(self._omega)
@@ -223,11 +232,16 @@ class SourceFit:
         return float(np.sqrt(np.median(misfits))), float(share), float(level)
 
     @cached_property
+    def _mirror_times(self) -> Array:
+        """The two-way times of the mirror sources: a sample apart, from just over the floor."""
+        nearest = self.spread.offsets[0]
+        last = np.sqrt(max((nearest + self._period * (self._lags[-1] + 1)) ** 2 - nearest**2, 0))
+        return np.arange(min(self._floor.time - self._period / 2, last), last)
+
+    @cached_property
     def _mirrors(self) -> Array:
-        """The spectra ``(k, n, frequencies)`` of mirror sources a sample apart, from just over the floor."""
-        spread, omega, x = self.spread, self._omega, self.spread.offsets
-        last = np.sqrt(max((x[0] + self._period * (self._lags[-1] + 1)) ** 2 - x[0] ** 2, 0))
-        times = np.arange(min(self._floor.time - self._period / 2, last), last)[:, None]
+        """The spectra of the mirror sources, ``(slownesses, times, n, frequencies)``."""
+        spread, omega, x, times = self.spread, self._omega, self.spread.offsets, self._mirror_times[:, None]
         found = np.zeros((len(_MIRROR_SLOWNESSES), len(times), len(x), len(omega)), np.complex64)
         for (total, slowness), ghosts in product(
             zip(found, _MIRROR_SLOWNESSES, strict=True), product([0, 1], repeat=2)
@@ -243,7 +257,7 @@ class SourceFit:
             total += np.cumprod(turns, axis=-1, out=turns)
         if not spread.point:
             found = found / np.sqrt(1j * omega).astype(np.complex64)
-        return found.reshape(-1, *found.shape[2:])
+        return found
 
     def _likely_sizes(self, green: Array) -> Array:
         """Return the standard deviation that each sample of the wavelet has before the fit."""

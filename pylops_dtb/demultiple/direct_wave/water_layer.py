@@ -51,12 +51,20 @@ class NearSpread:
 
 @dataclass(frozen=True)
 class WaterLayer:
-    """The two-way `time`, the floor's `speed` and `density` over the water's, and if it `reverberates`."""
+    """The two-way `time`, and the floor's `speed` and `density` over the water's.
+
+    `reverberation` is the share of a calm surface's multiples that the record holds.
+    """
 
     time: float
     speed: float
     density: float
-    reverberates: bool = True
+    reverberation: float = 1.0
+
+    @property
+    def impedance(self) -> float:
+        """The floor's impedance over the water's."""
+        return self.speed * self.density
 
 
 class LayerWaves:
@@ -84,13 +92,13 @@ class LayerWaves:
 
     def spectra(self, layer: WaterLayer) -> Array:
         """Return the spectra ``(n, frequencies)`` of the `layer`'s echoes, with their ghosts."""
-        return self.scan(np.array([layer.time]), [(layer.speed, layer.density)], layer.reverberates)[0, 0]
+        return self.scan(np.array([layer.time]), [(layer.speed, layer.density)], layer.reverberation)[0, 0]
 
-    def scan(self, times: Array, floors: list[tuple[float, float]], reverberates: bool) -> Array:
+    def scan(self, times: Array, floors: list[tuple[float, float]], reverberation: float) -> Array:
         """Return the same for all `times` and `floors` of some speed and density, on two more axes."""
         times = times[:, None, None]
         floor_echo = self._ghosts * self._travel(times - self._below)
-        round_trip = self._mirror * self._travel(times) if reverberates else 0
+        round_trip = reverberation * self._mirror * self._travel(times) if reverberation else 0
         found = []
         for speed, density in floors:
             above, below = float(density) * self._vertical, self._vertical_in(float(speed))
@@ -151,22 +159,23 @@ def find_water_layer(
 
     grid, floors = np.arange(shallowest, deepest, period / 8), list(product(_FLOOR_SPEEDS, _FLOOR_DENSITIES))
     fits = []
-    for reverberates in {False, bool(spread.mirror)}:
-        echoes = waves.scan(grid, floors, reverberates)
+    for reverberation in {0.0, abs(spread.mirror)}:
+        echoes = waves.scan(grid, floors, reverberation)
         for direct in {False, may_be_direct}:
             misfits = misfit(echoes, direct)
             row, column = np.unravel_index(misfits.argmin(), misfits.shape)
-            fits.append((misfits.min(), direct, reverberates, [grid[row], *floors[column]]))
+            fits.append((misfits.min(), direct, reverberation, [grid[row], *floors[column]]))
 
-    def refine(direct: bool, reverberates: bool, start: list[float]) -> Scan:
+    def refine(direct: bool, reverberation: float, start: list[float]) -> Scan:
         def layer_of(values: Array) -> WaterLayer:
-            return WaterLayer(float(values[0]), float(values[1]), float(values[2]), reverberates)
+            return WaterLayer(float(values[0]), float(values[1]), float(values[2]), reverberation)
 
         best = minimize(
             lambda values: misfit(waves.spectra(layer_of(values)), direct),
             start,
             method="Nelder-Mead",
-            bounds=[(shallowest, None), (0.9, 4), (0.8, 4)],
+            # Without a direct wave, a floor softer than water could turn a primary into its multiple.
+            bounds=[(shallowest, None), (1, 4), (1, 4)],
             options={
                 "initial_simplex": start + np.diag([period / 16, 0.03, 0.2, 0])[:, :3],
                 "xatol": 0.01,
