@@ -114,7 +114,8 @@ def read_arrivals(near: NearTraces, known: Known) -> Arrivals:
     apart = leads and lag > _APART_PERIODS * period
     if floor is not None:
         # Without a direct wave to time it, the echo may have come through deeper water from an earlier pulse.
-        picked = floor.time - 2 * period, floor.time + 2 * period
+        # Close behind a direct wave, the floor's own echo may have been taken out with that.
+        picked = 0 if leads and not apart else floor.time - 2 * period, floor.time + 2 * period
         deeper = picked[0], picked[1] + floor.peak + 2 * period
         scan, scanned, slowness = _scan(whole, known, picks, picked if apart else deeper)
         if leads and not apart and scan.misfit > _FAILED_MISFIT / 2:
@@ -132,7 +133,12 @@ def read_arrivals(near: NearTraces, known: Known) -> Arrivals:
             start = replace(start, layer=scan.layer, slowness=slowness)
     timing, fits = floor or SeaFloor(np.inf, picks.peak, period, 0), []
     if start.layer is not None or (start.direct and not apart):
-        fits.append(_fit(SourceFit(near.traces, near.known, spread, timing), start, known))
+        together = SourceFit(near.traces, near.known, spread, timing)
+        fits.append(_fit(together, start, known))
+        if known.direct == "muted" and not start.direct:  # A mute leaves the bubble of the direct wave.
+            bubble = _fit(together, replace(start, direct=True, muted=True), known)
+            if bubble[0].level < fits[0][0].level - _BETTER_DB:
+                start, fits = replace(start, direct=True), [bubble]
     # Arrays of guns send another wavelet downwards than along the cable, and a rough floor is no layer. A
     # direct wave that stands apart is then fitted without the layer.
     if apart and not (fits and fits[0][0].misfit < CLOSE_MISFIT):
@@ -153,7 +159,7 @@ def read_arrivals(near: NearTraces, known: Known) -> Arrivals:
 def _fit_hidden_floor(
     near: NearTraces, known: Known, picks: FirstArrivals, start: Start
 ) -> list[tuple[Source, float | None]]:
-    """Fit a floor so shallow that its echo passed for a part of the direct wave. List the fit if it is close."""
+    """Fit a floor so shallow that its echo passed for the direct wave. List the fit if it is close."""
     whole, period = near.whole(), near.period
     nearest = whole.spread.offsets[0]
     deepest = np.sqrt((nearest + _APART_PERIODS * period) ** 2 - nearest**2)

@@ -50,12 +50,16 @@ _ON_FLOOR_SHARE = 0.1  # Of that deviation, for a mirror source that lies on the
 
 @dataclass(frozen=True)
 class Start:
-    """Whether the traces hold the `direct` wave, their water `layer`, and its `slowness`, perhaps `free`."""
+    """Whether the traces hold the `direct` wave, their water `layer`, and its `slowness`, perhaps `free`.
+
+    If the direct wave is `muted`, they hold only its bubble.
+    """
 
     direct: bool
     layer: WaterLayer | None
     slowness: float
     free: bool
+    muted: bool = False
 
 
 @dataclass(frozen=True, eq=False)
@@ -134,8 +138,8 @@ class SourceFit:
         layer, response, n = start.layer, self._response(start), len(self._data)
         floor = astuple(layer) if layer else ()
         first = np.r_[start.slowness, self.spread.mirror, floor]
-        # Only a direct wave tells the slowness and the surface. Without one, the multiples tell the scale.
-        surface = start.direct * abs(self.spread.mirror)
+        # Only a whole direct wave tells the slowness and the surface. Else the multiples tell the scale.
+        surface = (start.direct and not start.muted) * abs(self.spread.mirror)
         free = [start.direct * start.free, surface, 1, 1, 1, surface]
         scatter = (_WATER_DEVIATIONS * free)[: len(first)]
         green = response(first)
