@@ -229,8 +229,13 @@ class SourceFit:
     def _measure(self, wave: Array, residual: Array) -> tuple[float, float, float]:
         """Measure a source's `misfit`, `residual` and `level` from its first arrivals and the residual."""
         weights = self._known * self._power(wave)
-        misfits = (weights * residual**2).sum(axis=1) / ((weights * wave**2).sum(axis=1) + 1e-300)
-        levels = 10 * np.log10(self._power(residual) + self._least_variance)
+        power = self._power(residual)
+        # Noise that lasts all along a trace is no fault of the fit, which averages it over the traces.
+        noise = np.median(power, axis=1) * weights.sum(axis=1)
+        left = (weights * residual**2).sum(axis=1)
+        left -= np.minimum(noise, left) * (1 - 1 / len(wave))
+        misfits = left / ((weights * wave**2).sum(axis=1) + 1e-300)
+        levels = 10 * np.log10(power + self._least_variance)
         share = np.linalg.norm(residual) / (np.linalg.norm(self._known * self._data) or 1)
         level = (self._known * levels).sum() / (self._known.sum() or 1)
         return float(np.sqrt(np.median(misfits))), float(share), float(level)
