@@ -143,8 +143,6 @@ class SourceFit:
         free = [start.direct * start.free, surface, 1, 1, 1, surface]
         scatter = (_WATER_DEVIATIONS * free)[: len(first)]
         green = response(first)
-        # The derivatives of G + L along the water's numbers, by finite differences.
-        slopes = np.array([50 * (response(first + h) - green) for h in np.diag(scatter) / 50], np.complex64)
         sizes = self._likely_sizes(green) if shape is None else self._scale_to_traces(shape, green)
         # The unknowns are the wavelet's samples, the water's numbers, the traces' gains and the mirror
         # sources' strengths. Each is counted in its standard deviation before the fit.
@@ -166,6 +164,9 @@ class SourceFit:
             kernel = self._convolution(factors * (green + np.tensordot(strengths, mirrors, 1)))
             columns = [kernel * sizes.astype(np.float32) if shape is None else kernel @ sizes[:, None]]
             if iteration:
+                # The derivatives of G + L along the water's numbers, by finite differences.
+                nudged = [response(first + scatter * changes + h) for h in np.diag(scatter) / 50]
+                slopes = (50 * (nudged - green)).astype(np.complex64)
                 emitted = (factors * spectrum).astype(np.complex64)
                 others = self._traces(np.concatenate([slopes, mirrors]) * emitted)
                 own = _GAIN_DEVIATION * (self._data - residual) / factors
