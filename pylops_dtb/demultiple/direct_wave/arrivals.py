@@ -12,7 +12,7 @@ import numpy as np
 from ...core.checks import Array
 from .picks import FirstArrivals, SeaFloor, pick_first_arrivals
 from .source import WAVELET_SAMPLES, Source, SourceFit, Start
-from .water_layer import NearSpread, Scan, find_water_layer
+from .water_layer import NearSpread, Scan, WaterLayer, find_water_layer
 
 # Shares of the first arrivals' amplitude that a fit leaves. Exact records leave under the first, and the
 # direct wave of a measured shot left 0.54. Over the second, a fit has found something else.
@@ -97,7 +97,7 @@ class Arrivals:
         """
         if self.source is None or self.source.layer is None:
             return 1.0
-        return self.source.misfit if self.direct else max(self.source.misfit, CLOSE_MISFIT)
+        return max(self.source.uncertainty, 0 if self.direct else CLOSE_MISFIT)
 
 
 def read_arrivals(near: NearTraces, known: Known) -> Arrivals:
@@ -137,7 +137,7 @@ def read_arrivals(near: NearTraces, known: Known) -> Arrivals:
         fits.append(_fit(together, start, known))
         if known.direct == "muted" and not start.direct:  # A mute leaves the bubble of the direct wave.
             bubble = _fit(together, replace(start, direct=True, muted=True), known)
-            if bubble[0].level < fits[0][0].level - _BETTER_DB:
+            if _reflects(bubble[0].layer) and bubble[0].level < fits[0][0].level - _BETTER_DB:
                 start, fits = replace(start, direct=True), [bubble]
     # Arrays of guns send another wavelet downwards than along the cable, and a rough floor is no layer. A
     # direct wave that stands apart is then fitted without the layer.
@@ -164,12 +164,16 @@ def _fit_hidden_floor(
     nearest = whole.spread.offsets[0]
     deepest = np.sqrt((nearest + _APART_PERIODS * period) ** 2 - nearest**2)
     scan, spread, slowness = _scan(whole, known, picks, (0, deepest))
-    if not (scan.direct and scan.layer.impedance > _SOFTEST_FLOOR and spread.point == near.spread.point):
+    if not (scan.direct and _reflects(scan.layer) and spread.point == near.spread.point):
         return []
     fit = SourceFit(near.traces, near.known, near.spread, SeaFloor(scan.layer.time, scan.peak, period, 0))
     source, gain = _fit(fit, replace(start, layer=scan.layer, slowness=slowness), known)
-    reflects = source.layer is not None and source.layer.impedance > _SOFTEST_FLOOR
-    return [(source, gain)] if reflects and source.misfit < CLOSE_MISFIT else []
+    return [(source, gain)] if _reflects(source.layer) and source.misfit < CLOSE_MISFIT else []
+
+
+def _reflects(layer: WaterLayer | None) -> bool:
+    """Tell whether a fitted `layer` has a floor that a sea could have."""
+    return layer is not None and layer.speed * layer.density > _SOFTEST_FLOOR
 
 
 def _scan(

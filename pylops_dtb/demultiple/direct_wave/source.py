@@ -29,8 +29,8 @@ from .water_layer import LayerWaves, NearSpread, WaterLayer
 WAVELET_SAMPLES = 240  # Of the wavelet: about 1 s of an air gun's, after which its bubble is 60 dB down.
 _LEAD_PERIODS = 3.0  # Periods by which the wavelet may begin before its peak.
 _DAMPING_NEPERS = 3.0  # Nepers by which the damping weakens whatever wraps round in time.
-# Steps after the first, which finds the wavelet alone. Past the fewest, the fit ends when no number of the
-# water moves by this share of its standard deviation.
+# Steps after the first, which finds the wavelet alone. Past the fewest, the fit of a layer ends when no number
+# of the water moves by this share of its standard deviation.
 _FEWEST_STEPS, _MOST_STEPS, _SETTLED_STEP = 5, 12, 0.05
 # Of a trace's peak. No model is trusted further, or the ripple of the band's edge in the silence between
 # arrivals would rule the fit.
@@ -74,6 +74,9 @@ class Source:
         The water layer, if its echo was fitted.
     misfit, residual : float
         The shares of the first arrivals' amplitude, and of the whole traces', that all this fails to explain.
+        The first leaves out the noise.
+    uncertainty : float
+        The share by which the wavelet may be wrong.
     level : float
         The mean level in dB of what is left of the traces, by which two fits compare.
     """
@@ -84,6 +87,7 @@ class Source:
     ghost: float
     layer: WaterLayer | None
     misfit: float
+    uncertainty: float
     residual: float
     level: float
 
@@ -155,7 +159,7 @@ class SourceFit:
         mirrors = (self._mirrors * deviations[:, None, None]).reshape(-1, n, len(self._omega))
         strengths = np.zeros(len(mirrors))
         residual = self._data
-        for iteration in range(_MOST_STEPS + 1):
+        for iteration in range(1 + (_MOST_STEPS if layer else _FEWEST_STEPS)):
             stop_if_cancelled()
             variance = self._power(self._known * residual, 0.7) + self._least_variance
             # At first, most of what is left is still to be explained, and above all the main pulse.
@@ -189,6 +193,7 @@ class SourceFit:
             if iteration >= _FEWEST_STEPS and moved < _SETTLED_STEP:
                 break
         slowness, ghost, *rest = map(float, first + scatter * changes)
+        direct = self._traces(self._response(replace(start, layer=None))(np.r_[slowness, ghost]) * spectrum)
         fade = ramp((self._count - np.arange(self._count)) / (3 * self._period)) if shape is None else 1
         return Source(
             self._scale * (1 + _GAIN_DEVIATION * np.median(gains)) * fade * sizes * amounts,
@@ -196,7 +201,7 @@ class SourceFit:
             slowness,
             float(np.clip(ghost, -1, 1)),
             layer and WaterLayer(*rest),
-            *self._measure(wave, self._known * residual),
+            *self._measure(wave, direct, self._known * residual),
         )
 
     def difference(self, one: Source, other: Source) -> float:
@@ -227,19 +232,25 @@ class SourceFit:
 
         return response
 
-    def _measure(self, wave: Array, residual: Array) -> tuple[float, float, float]:
-        """Measure a source's `misfit`, `residual` and `level` from its first arrivals and the residual."""
-        weights = self._known * self._power(wave)
+    def _measure(self, wave: Array, direct: Array, residual: Array) -> tuple[float, float, float, float]:
+        """Measure a source's last four figures from its first arrivals, its direct wave and the residual."""
         power = self._power(residual)
-        # Noise that lasts all along a trace is no fault of the fit, which averages it over the traces.
-        noise = np.median(power, axis=1) * weights.sum(axis=1)
-        left = (weights * residual**2).sum(axis=1)
-        left -= np.minimum(noise, left) * (1 - 1 / len(wave))
-        misfits = left / ((weights * wave**2).sum(axis=1) + 1e-300)
+
+        def misfits(model: Array) -> Array:
+            """Return the share of a `model` that is left in the usual trace, without noise and with it."""
+            weights = self._known * self._power(model)
+            weights /= (weights * model**2).sum(axis=1, keepdims=True) + 1e-300
+            left, noise = (weights * residual**2).sum(axis=1), np.median(power, axis=1) * weights.sum(axis=1)
+            # Noise that lasts all along a trace is no fault of the fit, which averages it over the traces.
+            return np.sqrt(np.median([left - np.minimum(noise, left) * (1 - 1 / len(model)), left], axis=1))
+
+        # A strong echo may fit at any scale, so the direct wave must fit by itself too.
+        misfit, with_noise = misfits(wave)
+        uncertainty = max(with_noise, misfits(direct)[0])
         levels = 10 * np.log10(power + self._least_variance)
         share = np.linalg.norm(residual) / (np.linalg.norm(self._known * self._data) or 1)
         level = (self._known * levels).sum() / (self._known.sum() or 1)
-        return float(np.sqrt(np.median(misfits))), float(share), float(level)
+        return float(misfit), float(uncertainty), float(share), float(level)
 
     @cached_property
     def _mirror_times(self) -> Array:

@@ -7,6 +7,7 @@ Times are in samples from the shot, and lengths in samples of travel time throug
 """
 
 from dataclasses import dataclass, replace
+from functools import lru_cache
 from itertools import product
 from typing import NamedTuple
 
@@ -61,11 +62,6 @@ class WaterLayer:
     density: float
     reverberation: float = 1.0
 
-    @property
-    def impedance(self) -> float:
-        """The floor's impedance over the water's."""
-        return self.speed * self.density
-
 
 class LayerWaves:
     """The echoes of water layers on a `spread`, at the damped frequencies `omega`, as sums of plane waves."""
@@ -89,23 +85,29 @@ class LayerWaves:
             (1 + spread.mirror * turns[0]) * (1 + spread.mirror * turns[1]) / (2j * np.pi * self._vertical)
         )
         self._below = float(sum(spread.depths))
+        # A fit changes one of the layer's numbers at a time.
+        self._paths, self._below_floor = lru_cache(2)(self._trace_paths), lru_cache(2)(self._vertical_in)
 
     def spectra(self, layer: WaterLayer) -> Array:
         """Return the spectra ``(n, frequencies)`` of the `layer`'s echoes, with their ghosts."""
-        return self.scan(np.array([layer.time]), [(layer.speed, layer.density)], layer.reverberation)[0, 0]
+        return self.scan((layer.time,), [(layer.speed, layer.density)], layer.reverberation)[0, 0]
 
-    def scan(self, times: Array, floors: list[tuple[float, float]], reverberation: float) -> Array:
+    def scan(
+        self, times: tuple[float, ...], floors: list[tuple[float, float]], reverberation: float
+    ) -> Array:
         """Return the same for all `times` and `floors` of some speed and density, on two more axes."""
-        times = times[:, None, None]
-        floor_echo = self._ghosts * self._travel(times - self._below)
-        round_trip = reverberation * self._mirror * self._travel(times) if reverberation else 0
-        found = []
+        (floor_echo, round_trip), found = self._paths(times), []
         for speed, density in floors:
-            above, below = float(density) * self._vertical, self._vertical_in(float(speed))
+            above, below = float(density) * self._vertical, self._below_floor(float(speed))
             reflection = (above - below) / (above + below)
-            waves = floor_echo * (reflection / (1 - round_trip * reflection))
+            waves = floor_echo * (reflection / (1 - round_trip * (float(reverberation) * reflection)))
             found.append((self._kernel @ waves.view(np.float32)).view(np.complex64))
         return np.stack(found, axis=1)
+
+    def _trace_paths(self, times: tuple[float, ...]) -> tuple[Array, Array]:
+        """Return the factors on each plane wave for the floor's echo, and for a round trip in the water."""
+        ways = np.array(times)[:, None, None]
+        return self._ghosts * self._travel(ways - self._below), self._mirror * self._travel(ways)
 
     def _vertical_in(self, speed: float) -> Array:
         """Return the vertical wavenumbers at a `speed`. NumPy's complex square root is far slower."""
@@ -160,7 +162,7 @@ def find_water_layer(
     grid, floors = np.arange(shallowest, deepest, period / 8), list(product(_FLOOR_SPEEDS, _FLOOR_DENSITIES))
     fits = []
     for reverberation in {0.0, abs(spread.mirror)}:
-        echoes = waves.scan(grid, floors, reverberation)
+        echoes = waves.scan(tuple(grid), floors, reverberation)
         for direct in {False, may_be_direct}:
             misfits = misfit(echoes, direct)
             row, column = np.unravel_index(misfits.argmin(), misfits.shape)
