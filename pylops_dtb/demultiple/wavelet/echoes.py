@@ -26,6 +26,9 @@ _RINGING = 1e-3  # Of an echo's peak power. It rings until it is 30 dB down.
 # Of the peak power, where the inverse of a wall's echo ends. The second serves a saturated amplifier.
 _WATER_LEVELS = 3e-4, 3e-2
 _SILENT = 1e-5  # Of the strongest echo's power. Whatever is 50 dB below that counts as silence.
+# Of the same. A lone event that is 30 dB down is as likely a deep echo as the face's multiple, and nothing
+# later can tell. In 3 of 300 random parts it was a real echo.
+_FAINT_POWER = 1e-3
 _CLEARLY_DB = 1.0  # By which the later multiples must speak for or against a filter.
 # The rise of level which shows that later multiples are absent, on single traces and on an array.
 # One that is there but out of phase rises by up to 3 dB, and a short array predicts it badly.
@@ -135,7 +138,8 @@ def _choose_by_later_multiples(
         return None
     preferred = next(iter(levels)) if matrix.wall is None else min(levels, key=levels.__getitem__)
     if min(levels.values()) > -_CLEARLY_DB:  # They confirm none, so they cannot tell which is the best.
-        return preferred
+        taken = matrix.power(matrix.records - matrix.without_surface(preferred))
+        return preferred if matrix.wall is not None or taken.max() > _FAINT_POWER * before.max() else None
     levels = {preferred: levels[preferred]} | levels
     for share in _WEAKER if not array else ():
         weaker = replace(preferred, taps=share * preferred.taps)

@@ -15,6 +15,7 @@ from ....core.checks import Array
 from ...internal.split import multiples
 from ...problem import Solution
 from ...qc.judge import Judgement, judge, spread_evenly
+from ...qc.measures import local_power
 from ...qc.report import QC
 from ...settings import Settings
 from ...surface.trace import EchoMatrix
@@ -87,6 +88,9 @@ def split_internal(once: Array, guide: Array, period: float, order: Array | None
     changes = abs(guide - once).max(axis=(0, 1))
     end = int(np.flatnonzero(changes > _CHANGED * changes.max()).max(initial=0) + 4 * period)
     found[..., :end] = multiples(once[..., :end], guide[..., :end], order)
+    # A real echo that the peel has reshaped would grow, so only what cancels may go.
+    held, left, due = (local_power(x, 2 * period) for x in (once, once - found, found))
+    found *= ramp(1 + (held - left) / (due + 1e-300))
     return found * judge(once[some, :, :end], found[some, :, :end], period).kept
 
 
