@@ -13,7 +13,8 @@ from pylops_dtb import DataToBorn, Survey
 
 @pytest.mark.parametrize(
     ("seed", "kind"),
-    [(seed, KINDS[(seed + k) % 6]) for seed in range(6) for k in (0, 2)] + [(12, "late gun")],
+    [(seed, KINDS[(seed + k) % 6]) for seed in range(6) for k in (0, 2)]
+    + [(12, "late gun"), (6, "second run")],
 )
 def test_no_primary_is_lost_and_no_record_gets_worse(seed, kind):
     lost, after, before = outcome(seed, kind)
@@ -31,6 +32,30 @@ def test_the_bubble_goes_with_the_direct_wave_in_shallow_water(depth, first, mos
     assert norm(found.reference - case.direct) < 0.03 * norm(case.direct)
 
 
+@pytest.mark.parametrize("depth", [46, 57])
+def test_a_soft_floors_echo_is_not_taken_for_the_direct_wave_that_it_overlaps(depth):
+    line = one_shot(150 + 12.5 * np.arange(48), air_gun(), NT)
+    case = sea.layered(line, [(depth, 1520, 1350), (184, 1850, 1430), (324, 2280, 1600)])
+    found = transformed(case, case.direct + case.primaries)
+    assert norm(found.reference - case.direct) < 0.1 * norm(case.direct)
+    assert left(case, transformed(case).primaries) < -18
+
+
+def test_a_hard_floor_in_shallow_water_keeps_its_echo_past_the_critical_angle():
+    line = one_shot(150 + 12.5 * np.arange(48), air_gun(), 450, (6, 10))
+    case = sea.layered(line, [(37, 2600, 2300), (180, 3000, 2400)])
+    found = transformed(case).primaries
+    assert np.vdot(found, case.primaries) / norm(case.primaries) ** 2 == pytest.approx(1, abs=0.03)
+    assert left(case, found) < -18
+
+
+def test_the_bubble_that_a_mute_leaves_of_the_direct_wave_goes():
+    offsets = 25 + 12.5 * np.arange(48)
+    case = sea.layered(one_shot(offsets, air_gun(), NT), [(115, 1700, 1800), (315, 2000, 2000)])
+    mute = np.clip((TIMES - np.hypot(offsets[:, None], 230) / sea.WATER + 0.06) / 0.03, 0, 1)
+    assert left(case, transformed(case, mute * case.data, direct="muted").primaries) < -18
+
+
 def test_a_primary_right_on_the_first_multiple_stays():
     line = one_shot(50 + 12.5 * np.arange(48), air_gun(), NT)
     case = sea.layered(line, [(150, 1510, 1800), (301, 1520, 1500)])
@@ -44,11 +69,25 @@ def test_a_strong_primary_at_twice_a_soft_floors_time_is_not_taken_for_its_multi
     assert norm(found - case.primaries) < norm(case.scattered - case.primaries) + 0.03 * norm(case.primaries)
 
 
+def swell_on(case, seed):
+    """Swell that is as strong as the echoes."""
+    noise = np.random.default_rng(seed).normal(size=(*case.data.shape[:2], 2 * NT))
+    swell = signal.sosfilt(signal.butter(3, (1, 5), "band", fs=1 / DT, output="sos"), noise)[..., NT:]
+    return swell * case.scattered.std() / swell.std()
+
+
+@pytest.mark.parametrize("seed", [3, 6])
+def test_swell_does_not_pass_for_the_gain_of_a_direct_wave_that_echoes_hide(seed):
+    line = one_shot(75 + 12.5 * np.arange(48), air_gun(), NT)
+    case = sea.layered(line, [(36, 1520, 1350), (280, 1800, 1500)])
+    found = transformed(case, case.data + swell_on(case, seed)).reference
+    gains = np.vecdot(found, case.direct) / np.vecdot(case.direct, case.direct)
+    np.testing.assert_allclose(gains[0, :5], 1, atol=0.15)
+
+
 def test_swell_does_not_pass_for_the_pulse():
     case, onset = drawn(2)
-    noise = np.random.default_rng(0).normal(size=(1, 40, 2 * NT))
-    swell = signal.sosfilt(signal.butter(3, (1, 5), "band", fs=1 / DT, output="sos"), noise)[..., NT:]
-    swell *= 0.5 * case.scattered.std() / swell.std()
+    swell = swell_on(case, 0) / 2
     found = transformed(case, case.data + swell).primaries - swell
     heard = (onset - 0.03 < TIMES) & (0.9 * TIMES[-1] > TIMES)
     assert norm(heard * (found - case.primaries)) < 0.4 * norm(heard * (case.scattered - case.primaries))

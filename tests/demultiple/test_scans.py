@@ -68,6 +68,23 @@ def test_an_echo_beside_the_first_reverberation_stays(periods):
     assert kept @ planted / (planted @ planted) == pytest.approx(1, abs=0.15)
 
 
+def test_a_faint_echo_at_the_time_of_the_faces_multiple_stays():
+    layers = (10.9e-3, STEEL), (10e-3, (4700.0, 8900.0)), (8e-3, (2950.0, 1570.0))
+    tank = replace(TANK, standoff=10.5e-3, layers=layers)
+    with pytest.warns(DataWarning):
+        result = transform_capture(tank.a_scan()[1], tank.dt)
+    assert not result.multiples.any()
+
+
+@pytest.mark.parametrize("backing", [WATER, (340.0, 1.2)])
+def test_the_echo_behind_a_strong_interface_is_not_reshaped(backing):
+    layers = (13.05e-3, (2730.0, 1180.0)), (9.5e-3, STEEL)
+    tank = replace(TANK, standoff=20.5e-3, layers=layers, backing=backing)
+    trace, truth = tank.a_scan()
+    back_wall = np.roll(tank.around(1), round(2 * 9.5e-3 / STEEL[0] / tank.dt))
+    assert level(transform_capture(trace, tank.dt).primaries - truth, truth, back_wall) < -30
+
+
 @pytest.mark.parametrize(
     ("first", "told"), [(-300, False), (-300, True), (700, True), (700, False), (930, False)]
 )

@@ -29,8 +29,8 @@ from .water_layer import LayerWaves, NearSpread, WaterLayer
 WAVELET_SAMPLES = 240  # Of the wavelet: about 1 s of an air gun's, after which its bubble is 60 dB down.
 _LEAD_PERIODS = 3.0  # Periods by which the wavelet may begin before its peak.
 _DAMPING_NEPERS = 3.0  # Nepers by which the damping weakens whatever wraps round in time.
-# Steps after the first, which finds the wavelet alone. Past the fewest, the fit of a layer ends when no number
-# of the water moves by this share of its standard deviation.
+# Steps after the first, which finds the wavelet alone. Past the fewest, the fit of a layer ends when no
+# number of the water moves by this share of its standard deviation.
 _FEWEST_STEPS, _MOST_STEPS, _SETTLED_STEP = 5, 12, 0.05
 # Of a trace's peak. No model is trusted further, or the ripple of the band's edge in the silence between
 # arrivals would rule the fit.

@@ -7,6 +7,7 @@ import numpy as np
 
 from ....core.checks import Array
 from ....core.errors import InputError
+from ....core.remedies import Option
 from ....core.survey import FEWEST_PLACES
 from ....core.wavelet import band, middle_period
 from ...qc.report import QC
@@ -131,7 +132,7 @@ def check_plane(sensors: Array) -> None:
         raise InputError(
             f"The positions are {len(sensors)}-D, and there every sensor must fire and record. Streamers "
             "and sparse shots are served on a 2-D line: give positions as (distance along the line, "
-            'depth), with spreading="point" for field records.'
+            f"depth), with {Option('spreading', 'point')} for field records."
         )
 
 
