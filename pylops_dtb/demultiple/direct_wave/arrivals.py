@@ -15,7 +15,7 @@ from .source import WAVELET_SAMPLES, Source, SourceFit, Start
 from .water_layer import NearSpread, Scan, WaterLayer, find_water_layer
 
 # Shares of the first arrivals' amplitude that a fit leaves. Exact records leave under the first, and the
-# direct wave of a measured shot left 0.54. Over the second, a fit has found something else.
+# direct waves of four measured shots left 0.13 to 0.23. Over the second, a fit has found something else.
 CLOSE_MISFIT, _FAILED_MISFIT = 0.1, 0.7
 # Periods from the direct wave to the floor's echo, past which the two cannot be mixed up.
 _APART_PERIODS = 3.0

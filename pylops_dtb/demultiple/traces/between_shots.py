@@ -7,6 +7,8 @@ Between very sparse shots, the local dips of the common-offset section are a fou
 Places are counted in stations, and time in samples.
 """
 
+from functools import lru_cache
+
 import numpy as np
 from scipy.fft import fft, fftfreq
 from scipy.ndimage import uniform_filter
@@ -52,6 +54,11 @@ def add_shots(
     added = np.zeros((len(traces), len(stations), traces.shape[-1]), np.float32)
     served = np.zeros((len(traces), len(stations)), bool)
     window = 5, int(2 * period) | 1
+
+    @lru_cache(1)  # The stations between two shots come in a row.
+    def dips_before(shot: int) -> Array:
+        return measure_dips(traces[:, shot - 1 : shot + 1], period)[:, 0]
+
     for k, (station, weights) in enumerate(zip(stations, taps, strict=True)):
         stop_if_cancelled()
         shots, after, found, misfits = np.flatnonzero(weights), np.searchsorted(sources, station), [], []
@@ -77,7 +84,7 @@ def add_shots(
         if step > _WIDE_STEP:
             pair = slice(after - 1, after + 1)
             share = (station - sources[after - 1]) / np.ptp(sources[pair])
-            along_dips, difference = _follow_dips(traces[:, pair], share, period)
+            along_dips, difference = _follow_dips(traces[:, pair], share, dips_before(after))
             misfit = uniform_filter(difference**2, window).clip(1e-20, 1e20)
             misfit[~live[:, pair].all(axis=1)] = 1e30
             found.append(along_dips)
@@ -87,9 +94,9 @@ def add_shots(
     return np.concatenate([traces, added], axis=1), np.c_[live, served], np.r_[sources, stations]
 
 
-def _follow_dips(pair: Array, share: float, period: float) -> tuple[Array, Array]:
-    """Interpolate a `share` of the way between two shots along their dips. Also return how they differ."""
-    dips, times = measure_dips(pair, period)[:, 0], np.arange(pair.shape[-1])
+def _follow_dips(pair: Array, share: float, dips: Array) -> tuple[Array, Array]:
+    """Interpolate a `share` of the way between two shots along their `dips`. Also return how they differ."""
+    times = np.arange(pair.shape[-1])
     one, other = (
         interpolate_traces(pair[:, k], times + (k - share) * dips).astype(np.float32) for k in (0, 1)
     )

@@ -123,27 +123,31 @@ def _choose_by_later_multiples(
     later = np.arange(before.shape[-1]) > strongest + path + np.minimum(path / 2, reach)
     floor = 4 * matrix.noise + _SILENT * before.max(axis=-1, keepdims=True) + 1e-300
 
-    def measure(signature: EchoSignature) -> float:
+    def measure(signature: EchoSignature) -> tuple[float, float]:
+        """Return the change of level, and the peak power of what the `signature` takes."""
         once = matrix.without_surface(signature)
-        weights = later * np.sqrt(matrix.power(matrix.records - once))
+        taken = matrix.power(matrix.records - once)
+        weights = later * np.sqrt(taken)
         change = 10 * np.log10((matrix.power(once) + floor) / (before + floor))
-        return float(np.sum(weights * change) / (weights.sum() + 1e-300))
+        return float(np.sum(weights * change) / (weights.sum() + 1e-300)), float(taken.max())
 
     array = len(matrix.weights) > 1
-    levels, most = {}, _ABSENT_DB[array] if matrix.wall is None else _CLEARLY_DB
+    most = _ABSENT_DB[array] if matrix.wall is None else _CLEARLY_DB
+    levels, peaks = {}, {}
     for signature, physical in found:
-        if (level := measure(signature)) < (most if physical or matrix.wall is None else -_CLEARLY_DB):
+        level, peaks[signature] = measure(signature)
+        if level < (most if physical or matrix.wall is None else -_CLEARLY_DB):
             levels[signature] = level
     if not levels:
         return None
     preferred = next(iter(levels)) if matrix.wall is None else min(levels, key=levels.__getitem__)
     if min(levels.values()) > -_CLEARLY_DB:  # They confirm none, so they cannot tell which is the best.
-        taken = matrix.power(matrix.records - matrix.without_surface(preferred))
-        return preferred if matrix.wall is not None or taken.max() > _FAINT_POWER * before.max() else None
+        is_faint = peaks[preferred] <= _FAINT_POWER * before.max()
+        return None if matrix.wall is None and is_faint else preferred
     levels = {preferred: levels[preferred]} | levels
     for share in _WEAKER if not array else ():
         weaker = replace(preferred, taps=share * preferred.taps)
-        levels[weaker] = measure(weaker)
+        levels[weaker] = measure(weaker)[0]
     return next(
         signature for signature, level in levels.items() if level < min(levels.values()) + _CLEARLY_DB
     )

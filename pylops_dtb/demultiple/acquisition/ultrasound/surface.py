@@ -88,10 +88,11 @@ def split_internal(once: Array, guide: Array, period: float, order: Array | None
     changes = abs(guide - once).max(axis=(0, 1))
     end = int(np.flatnonzero(changes > _CHANGED * changes.max()).max(initial=0) + 4 * period)
     found[..., :end] = multiples(once[..., :end], guide[..., :end], order)
-    kept = judge(once[some, :, :end], found[some, :, :end], period).kept
+    if not judge(once[some, :, :end], found[some, :, :end], period).kept:
+        return np.zeros(once.shape)
     # The peel also reshapes the tail of a real echo. Only what cancels much of a whole event may go.
     held, left = (local_power(x, 2 * _PULSE * period) for x in (once, once - found))
-    return kept * found * ramp(3 * (1 - left / (held + 1e-300)))
+    return found * ramp(3 * (1 - left / (held + 1e-300)))
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
