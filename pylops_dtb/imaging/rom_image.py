@@ -10,10 +10,10 @@ from scipy.fft import next_fast_len
 from ..core import InputError, Model, Survey
 from ..core.checks import Array, one_of, real_array
 from ..core.memory import require_memory
+from ..core.taper import ramp
 from ..demultiple import Settings
 from ..demultiple.internal.even_samples import EvenSamples
 from ..demultiple.run.cost import samples_in_step
-from ..demultiple.traces.taper import ramp
 from ..demultiple.wavelet.zero_phase import support
 from ..modelling.checks import check_experiment
 from ..modelling.snapshots import even_snapshots

@@ -12,6 +12,7 @@ from scipy.ndimage import uniform_filter1d
 
 from ..core import Survey
 from ..core.checks import MIRROR, Array
+from ..core.taper import ramp
 from ..core.wavelet import middle_period
 from ..modelling.one_way.layout import Layout
 from .echoes import Echoes, peak_time
@@ -50,7 +51,7 @@ class DataWeights:
         strength = pulse * np.sqrt(frequencies / top)
         whitening = layout.water**2 / survey.dt / np.hypot(strength, _FLOOR * strength.max())
         # The model's band fades out over its last frequencies, and the records' does not.
-        edge = np.sin(np.pi / 2 * ((1 - frequencies / top) / 0.15).clip(0, 1)) ** 2
+        edge = ramp((1 - frequencies / top) / 0.15)
         self._filter = (
             whitening * edge * self._trust(echoes, pulse / np.sqrt(frequencies.clip(frequencies[1])))
         )
@@ -78,9 +79,9 @@ class DataWeights:
         lit = ((self._weigh(offsets, arrival) * self._fade(arrival)) ** 2 * cosine**4).mean(axis=0)
         sensors = max(layout.survey.sensors[1].min(), layout.receivers[1].min())
         wavelength = layout.water * layout.survey.dt * middle_period(layout.survey.known_wav())
-        known = np.sin(np.pi * ((z - sensors) / wavelength).clip(0, 0.5)) ** 2
+        known = ramp(2 * (z - sensors) / wavelength)
         # The outer nodes stand for all that lies beyond them, and would take its echoes.
-        known *= np.sin(np.pi / 2 * ((z[-1] - z) / (_RIM * step)).clip(0, 1)) ** 2
+        known *= ramp((z[-1] - z) / (_RIM * step))
         scale = np.outer(np.ones(layout.model.shape[0]), known * np.sqrt(speed * path * lit) / (lit + _DIM))
         scale[[0, -1]] = 0
         return scale / (scale.max() or 1)
@@ -92,15 +93,12 @@ class DataWeights:
     def _weigh(self, offsets: Array, times: Array) -> Array:
         """Weigh echoes by their angle."""
         sine = offsets / (self._layout.water * times.clip(1e-3 * self._layout.survey.dt))
-        return np.sin(np.pi / 2 * ((_MUTED - sine) / (_MUTED - _KEPT)).clip(0, 1)) ** 2
+        return ramp((_MUTED - sine) / (_MUTED - _KEPT))
 
     def _fade(self, times: Array) -> Array:
         """Weigh echoes by how far they lie from the record's ends, where a filter would ring."""
         survey, inside = self._layout.survey, np.minimum(times - self._times[0], self._times[-1] - times)
-        return (
-            np.sin(np.pi / 2 * (inside / (_FADE * survey.dt * middle_period(survey.known_wav()))).clip(0, 1))
-            ** 2
-        )
+        return ramp(inside / (_FADE * survey.dt * middle_period(survey.known_wav())))
 
     def _trust(self, echoes: Echoes, expected: Array) -> Array:
         """Turn down the frequencies at which the records are far louder than the wavelet explains."""

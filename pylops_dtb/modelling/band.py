@@ -8,6 +8,7 @@ from scipy import fft
 
 from ..core import Survey
 from ..core.checks import Array
+from ..core.taper import ramp
 from .clock import Spectrum, fade, interpolation_filter, solver_frequency, wavelet_span
 
 _EDGE = 4  # frequencies over which the band fades out
@@ -63,7 +64,7 @@ class Band:
         size = np.flatnonzero(strong).max(initial=0) + _EDGE
         size = min(size, np.count_nonzero(real < limit))
         self.omega = real[:size] - 1j * damping
-        edge = np.sin(np.pi / 2 * np.minimum(np.arange(size, 0, -1) / (_EDGE + 1), 1)) ** 2
+        edge = ramp(np.arange(size, 0, -1) / (_EDGE + 1))
         self.wavelet = spectrum[:size] * edge * np.exp(-1j * self.omega * (onset - origin))
         self._dt = dt
 

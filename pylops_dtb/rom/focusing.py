@@ -10,6 +10,7 @@ import numpy as np
 
 from ..core.checks import Array
 from ..core.jobs import stop_if_cancelled
+from ..core.taper import ramp
 from .matrices import compose, eigen
 from .threads import blas_for
 
@@ -20,7 +21,7 @@ def predict_multiples(response: Array, kappa: Array, pulse: int) -> Array:
     The first `pulse` samples of P count as its pulse. The cost is O(m³ count²), in single precision.
     """
     count, m, _ = response.shape
-    coda_share = np.sin(np.pi / 2 * np.clip(1.5 * np.arange(count) / pulse - 0.5, 0, 1)) ** 2
+    coda_share = ramp(1.5 * np.arange(count) / pulse - 0.5)
     coda_share = coda_share.astype(np.float32)[:, None, None]
     # Layers that end within an echo cut it short, and the cut rings. So each sample is predicted from several
     # depths within a pulse above it, and the ringing cancels in the mean. The weights on a sample sum to one.

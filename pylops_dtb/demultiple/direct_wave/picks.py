@@ -11,8 +11,8 @@ from scipy.ndimage import gaussian_filter1d, median_filter
 from scipy.signal import butter, sosfilt
 
 from ...core.checks import Array
+from ...core.taper import ramp
 from ..traces.resampling import SWELL, analytic, interpolate_traces
-from ..traces.taper import ramp
 
 LATEST_PEAK_PERIODS = 8.0  # Periods after time zero within which a source's pulse peaks.
 _RISE_PERIODS = 2.0  # Periods before its peak at which a pulse may set in. A filtered air gun's takes 1.4.

@@ -9,9 +9,9 @@ from scipy.interpolate import make_interp_spline
 from scipy.signal import fftconvolve
 
 from ...core.checks import Array
+from ...core.taper import ramp
 from ...core.wavelet import middle_period
 from ..traces.editing import trace_level
-from ..traces.taper import ramp
 
 # Of the direct wave's peak. A smaller step is left in, as too faint to matter.
 _FAINT_STEP = 1e-3

@@ -13,10 +13,10 @@ from scipy.optimize import minimize_scalar
 from scipy.signal import hilbert
 
 from ...core.checks import Array
+from ...core.taper import ramp
 from ..acquisition.marine.ocean_bottom import Cable
 from ..qc.measures import local_power
 from ..traces.spreading import to_line_source
-from ..traces.taper import ramp
 from .open_water import OpenWater
 from .reference import Reference, convolved
 from .water import Water

@@ -21,8 +21,8 @@ from scipy.ndimage import gaussian_filter
 
 from ...core.checks import Array
 from ...core.jobs import stop_if_cancelled
+from ...core.taper import ramp
 from ..traces.resampling import analytic
-from ..traces.taper import ramp
 from .picks import SeaFloor
 from .water_layer import LayerWaves, NearSpread, WaterLayer
 

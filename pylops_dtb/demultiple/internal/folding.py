@@ -9,9 +9,9 @@ from scipy.sparse import csr_array
 from scipy.sparse.linalg import LinearOperator
 
 from ...core.checks import Array
+from ...core.taper import ramp
 from ...rom.matrices import symmetric
 from ..direct_wave.reference import Reference
-from ..traces.taper import ramp
 from ..wavelet.zero_phase import PulseFilter, support
 
 _MOST_DENSE = 2**21  # Entries up to which the maps are plain matrices, which are faster, of 16 MB each.

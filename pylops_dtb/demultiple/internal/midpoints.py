@@ -8,10 +8,10 @@ import numpy as np
 
 from ...core.checks import Array
 from ...core.jobs import stop_if_cancelled
+from ...core.taper import ramp
 from ..traces.between_shots import measure_dips
 from ..traces.plane_waves import PlaneWaves
 from ..traces.resampling import interpolate_traces
-from ..traces.taper import ramp
 from ..wavelet.inverse import InverseSignature
 from .slownesses import Peeled
 

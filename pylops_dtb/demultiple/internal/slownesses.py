@@ -7,8 +7,8 @@ from scipy.fft import rfft
 from scipy.ndimage import gaussian_filter1d, minimum_filter1d
 
 from ...core.checks import Array
+from ...core.taper import ramp
 from ...rom.schur import reflections
-from ..traces.taper import ramp
 
 # Nepers lost on the way down and up, at which the peel stops: 13 dB. Three hard beds lose 0.8. A reflection
 # past its critical angle loses all, and whatever is then left to peel is error.

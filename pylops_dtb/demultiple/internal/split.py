@@ -14,7 +14,7 @@ from scipy.ndimage import maximum_filter1d
 
 from ...core.checks import Array
 from ...core.memory import require_memory
-from ..traces.taper import ramp
+from ...core.taper import ramp
 
 _STATIONS = 5  # Half a patch, in traces. It is odd, so that the patches can lie alike at both ends.
 _PERIODS = 0.65  # Half a patch in time. Longer patches mix a primary with the multiple that follows it.

@@ -14,11 +14,11 @@ from scipy.sparse import csr_array
 
 from ...core.checks import Array
 from ...core.jobs import stop_if_cancelled
+from ...core.taper import ramp
 from ..direct_wave.water import Water
 from ..traces.moveout import SINC_TAPS, sinc_taps
 from ..traces.plane_waves import deghosting_filter
 from ..traces.regularise import Pairs
-from ..traces.taper import ramp
 
 FFT_PADDING = 1.15  # The FFT's length over the record's.
 _DAMPING_NEPERS = 4.0  # Nepers by which the damping weakens whatever wraps round in time: 35 dB.

@@ -8,6 +8,7 @@ import numpy as np
 
 from ...core.checks import Array
 from ...core.errors import InputError
+from ...core.taper import ramp
 from ..direct_wave.prepare import PreparedReference
 from ..internal.about_reference import transform_about_reference
 from ..internal.reference_rom import ALL_ANGLES, ReferenceROM
@@ -15,7 +16,6 @@ from ..problem import Matrix, Solution, SurfaceStep
 from ..qc.outcome import check_solution
 from ..qc.report import QC
 from ..settings import Settings
-from ..traces.taper import ramp
 from ..wavelet.gain import gain_from_multiples
 from ..wavelet.inverse import InverseSignature
 from .radiation import Radiation

@@ -9,12 +9,12 @@ from typing import Self
 import numpy as np
 
 from ...core.checks import Array
+from ...core.taper import ramp
 from ..direct_wave.picks import SeaFloor
 from ..internal.slownesses import Peeled
 from ..problem import Matrix, Solution, SurfaceStep
 from ..qc.judge import SLIGHT, STIFFNESSES, Judgement, judge, list_adaptations, spread_evenly
 from ..qc.report import QC, seconds
-from ..traces.taper import ramp
 from ..wavelet.fit import PROVEN_UNCERTAINTY, Calibration, fit_signature
 from ..wavelet.inverse import TAIL, InverseSignature
 

@@ -8,11 +8,11 @@ from scipy.fft import irfft, rfft
 from scipy.ndimage import gaussian_filter
 
 from ...core.checks import Array
+from ...core.taper import ramp
 from ..direct_wave.picks import SeaFloor
 from ..internal.slownesses import Peeled, peel_slownesses
 from ..problem import Matrix
 from ..traces.plane_waves import PlaneWaves
-from ..traces.taper import ramp
 from ..wavelet.inverse import InverseSignature
 from .gathers import GatherMatrix, fit_weights
 

@@ -15,9 +15,9 @@ from scipy.optimize import minimize
 from scipy.special import j0
 
 from ...core.checks import MIRROR, Array
+from ...core.taper import ramp
 from ..direct_wave.reference import Reference
 from ..traces.neighbours import arrival_times, trace_order
-from ..traces.taper import ramp
 from ..wavelet.zero_phase import support
 
 _FEWEST = 8  # Stations. Fewer resolve no angle.

@@ -12,11 +12,11 @@ import numpy as np
 from scipy.ndimage import uniform_filter1d
 
 from ...core.checks import Array
+from ...core.taper import ramp
 from ..internal.peel import peel_layers
 from ..problem import Matrix, Solution, SurfaceStep
 from ..qc.judge import STIFFNESSES, Judgement, judge, spread_evenly
 from ..qc.report import QC
-from ..traces.taper import ramp
 from ..wavelet.echoes import ORDERS, EchoSignature, fit_to_echoes
 from ..wavelet.inverse import InverseSignature
 from .spectra import damped_spectra, damped_traces, product

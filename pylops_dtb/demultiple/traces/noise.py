@@ -16,9 +16,9 @@ from scipy.signal import welch
 from scipy.signal.windows import tukey
 
 from ...core.checks import Array
+from ...core.taper import ramp
 from ..direct_wave.reference import Reference
 from .reciprocity import swapped
-from .taper import ramp
 
 NEGLIGIBLE = 2e-3  # Of the record's RMS. Filtering less noise than this does more harm than good.
 _SEGMENT = 64  # Samples in one segment of a spectral estimate, unless four periods take more.

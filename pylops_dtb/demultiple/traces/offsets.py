@@ -9,9 +9,9 @@ from scipy.fft import irfft, next_fast_len, rfft
 
 from ...core.checks import Array
 from ...core.jobs import stop_if_cancelled
+from ...core.taper import ramp
 from .editing import running_median
 from .resampling import interpolate_traces
-from .taper import ramp
 
 _FEWEST_GUIDES, _MOST_GUIDES = 12, 20  # Traces from which a gap is filled.
 _MIRROR_DEPTHS = 48  # Depths of mirror sources, evenly spread in dip from nil to a little over the floor's.

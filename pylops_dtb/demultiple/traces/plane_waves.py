@@ -12,9 +12,9 @@ from scipy.ndimage import spline_filter1d
 from scipy.special import j0
 
 from ...core.checks import Array
+from ...core.taper import ramp
 from ..direct_wave.picks import SeaFloor
 from .offsets import fill_gaps, interpolate_offsets
-from .taper import ramp
 
 _DAMPING_NEPERS = 5.0  # Nepers by which the damping weakens whatever wraps round in time: 43 dB.
 WHOLE_REACH = 0.6  # The share of the cable that a slant stack takes at its full amplitude.

@@ -8,7 +8,7 @@ from scipy.fft import ifft, irfft, next_fast_len, rfft, rfftfreq
 from scipy.ndimage import gaussian_filter1d
 
 from ...core.checks import Array
-from .taper import ramp
+from ...core.taper import ramp
 
 # Linear interpolation on a clock this much finer errs by under 2 % at the Nyquist frequency.
 _OVERSAMPLING = 8

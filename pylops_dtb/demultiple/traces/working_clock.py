@@ -12,9 +12,9 @@ from scipy.fft import irfft, next_fast_len, rfft, rfftfreq
 from scipy.linalg import solve_toeplitz
 
 from ...core.checks import Array
+from ...core.taper import ramp
 from ..wavelet.inverse import TAIL, InverseSignature
 from .resampling import Band
-from .taper import ramp
 
 FULLEST = 0.75  # Of the working clock's Nyquist frequency: where the band ends, so that it can be resampled.
 # Periods by which a wavelet's inverse reaches ahead. At 12, it lost 2 dB on a short rugged line.

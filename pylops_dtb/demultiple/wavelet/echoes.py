@@ -12,7 +12,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from ...core.checks import Array
-from ..traces.taper import ramp
+from ...core.taper import ramp
 from .fit import fit_signature
 from .inverse import TAIL, InverseSignature, smooth_power
 

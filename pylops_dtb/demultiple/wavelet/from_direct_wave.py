@@ -9,9 +9,9 @@ from scipy.interpolate import make_interp_spline
 from ...core.checks import Array
 from ...core.errors import InputError
 from ...core.remedies import Option
+from ...core.taper import ramp
 from ..direct_wave.gains import fit_weights, misfit, overall_gain
 from ..direct_wave.reference import Reference, convolved
-from ..traces.taper import ramp
 from .zero_phase import nyquist_step, support
 
 _MOST_TRACES = 160  # It bounds the cost. One factor and a short filter need far fewer.

@@ -17,11 +17,11 @@ from scipy.ndimage import gaussian_filter1d
 from ...core.checks import MIRROR, Array, one_of, positive_number
 from ...core.errors import InputError
 from ...core.remedies import Option
+from ...core.taper import ramp
 from ...core.wavelet import middle_period, ricker
 from ..acquisition.gather_geometry import spreads
 from ..result import Result
 from ..setup import Setup
-from ..traces.taper import ramp
 
 _WATER_LEVEL = 1e-4  # Of the peak power of signature and ghosts. Where they are 40 dB down, half is restored.
 # Of a ghost's amplitude, which is at most 2. Depths and the sea's surface are no better known.

@@ -7,6 +7,7 @@ import numpy as np
 from scipy.interpolate import BarycentricInterpolator
 
 from ...core.checks import Array
+from ...core.taper import ramp
 from .extrapolation import vertical_wavenumbers
 from .layout import Layout, Levels
 
@@ -30,7 +31,7 @@ class Sensors:
         k = layout.band.omega / layout.water
         self._nodes = choose_depths(depths, k[-1].real)
         cosine = np.sqrt((1 - (self._kx / np.maximum(k.real, 1e-30)[:, None]) ** 2).clip(0))
-        fade = np.sin(np.pi / 2 * ((cosine - _FLAT) / (_STEEP - _FLAT)).clip(0, 1)) ** 2
+        fade = ramp((cosine - _FLAT) / (_STEEP - _FLAT))
         kz = np.where(fade > 0, vertical_wavenumbers(k, self._kx), k[:, None])
         # The first step, of water, ends on the first level.
         start = np.concatenate(

@@ -8,6 +8,7 @@ from scipy.ndimage import gaussian_filter1d
 
 from ....core.checks import Array
 from ....core.remedies import Option
+from ....core.taper import ramp
 from ...direct_wave.arrivals import CLOSE_MISFIT, Arrivals, Known, NearTraces, read_arrivals
 from ...direct_wave.picks import SeaFloor, choose_near_channels, pick_first_arrivals
 from ...direct_wave.source import WAVELET_SAMPLES
@@ -17,7 +18,6 @@ from ...qc.report import QC, seconds
 from ...settings import Settings
 from ...traces.editing import running_median
 from ...traces.resampling import Band, interpolate_traces
-from ...traces.taper import ramp
 from ...traces.working_clock import WorkingClock, shifted
 from ...wavelet.inverse import InverseSignature
 from .reading import NEAR_CHANNELS, ShotReader

@@ -11,6 +11,7 @@ from scipy.fft import irfft, rfft
 from ....core.checks import Array
 from ....core.errors import InputError
 from ....core.remedies import Option
+from ....core.taper import ramp
 from ...direct_wave.picks import LATEST_PEAK_PERIODS
 from ...problem import Matrix, Solution
 from ...qc.processing import suspect_processing
@@ -19,7 +20,6 @@ from ...result import Result
 from ...run.tiles import Tile
 from ...settings import Settings
 from ...surface.gathers import UNHARMED, GatherMatrix
-from ...traces.taper import ramp
 from ...wavelet.inverse import TAIL
 from ..base import TiledAcquisition
 from .analysis import Analysis

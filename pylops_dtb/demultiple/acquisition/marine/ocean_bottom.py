@@ -14,11 +14,11 @@ from scipy.special import kve
 
 from ....core.checks import MIRROR, Array
 from ....core.jobs import stop_if_cancelled
+from ....core.taper import ramp
 from ...direct_wave.open_water import OpenWater
 from ...direct_wave.water import Water, ghost_ratio
 from ...qc.report import QC
 from ...traces.fill_array import first_echo, regridded
-from ...traces.taper import ramp
 from .geometry import MARGIN
 
 _WIDE_HOLE = 1.2  # Wavelengths. A hole of more than about one hides whole echoes from the channels beside it.

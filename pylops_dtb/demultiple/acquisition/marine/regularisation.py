@@ -3,13 +3,13 @@
 import numpy as np
 
 from ....core.checks import Array
+from ....core.taper import ramp
 from ...direct_wave.open_water import OpenWater
 from ...direct_wave.water import Water, depth_corrected, redatum
 from ...qc.report import QC
 from ...run.tiles import Tile
 from ...traces.fill_array import APERTURE, at_places, at_sources, fill, first_echo
 from ...traces.spreading import to_line_source, to_point_source
-from ...traces.taper import ramp
 from .ocean_bottom import Cable, DatumTraces, continue_down, pad_receivers
 from .shots import SeparatedShots
 

@@ -11,7 +11,7 @@ from scipy.fft import dct, irfft, rfft, rfftfreq
 from scipy.linalg import toeplitz
 
 from ....core.checks import Array
-from ...traces.taper import ramp
+from ....core.taper import ramp
 from .sampling import coarse_spectra, fft_size
 
 _KEPT, _MOST = 0.99, 48  # The share of the energy that the beams hold, and their greatest number.

@@ -9,9 +9,9 @@ from scipy.signal import fftconvolve, hilbert
 
 from ....core.checks import Array, finite_number, positive_number
 from ....core.errors import InputError
+from ....core.taper import ramp
 from ...qc.measures import local_power
 from ...traces.resampling import analytic
-from ...traces.taper import ramp
 from .ringdown import gate_from, ringing
 from .sampling import advance
 

@@ -8,9 +8,9 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from ....core.checks import Array
+from ....core.taper import ramp
 from ...qc.measures import local_power
 from ...surface.trace import STRONG
-from ...traces.taper import ramp
 
 _LONGEST = 12  # Periods by which the probe and the instrument may hold a pulse up.
 LATER = 5  # Periods of those that may come after the firing's peak, in the probe's matching layers.

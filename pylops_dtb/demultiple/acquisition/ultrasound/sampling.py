@@ -8,7 +8,7 @@ from scipy.ndimage import uniform_filter1d
 
 from ....core.checks import Array
 from ....core.errors import InputError
-from ...traces.taper import ramp
+from ....core.taper import ramp
 
 SHORTEST = 64  # Samples of a record.
 _LONGEST_WAIT = 4  # Lengths of the record. One that starts later holds no multiple from the probe's face.

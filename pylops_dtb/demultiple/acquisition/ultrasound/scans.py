@@ -7,11 +7,11 @@ from typing import Self
 import numpy as np
 
 from ....core.checks import Array
+from ....core.taper import ramp
 from ...problem import Matrix, Solution
 from ...qc.measures import local_power
 from ...qc.report import QC
 from ...settings import Settings
-from ...traces.taper import ramp
 from .front_wall import FAINTEST, uncover_back_wall
 from .ringdown import RingDown, gate_from
 from .sampling import advance, coarsest_step, decimate, pulse_period, upsample

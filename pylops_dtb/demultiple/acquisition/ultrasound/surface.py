@@ -12,6 +12,7 @@ import numpy as np
 from scipy.ndimage import maximum_filter1d
 
 from ....core.checks import Array
+from ....core.taper import ramp
 from ...internal.split import multiples
 from ...problem import Solution
 from ...qc.judge import Judgement, judge, spread_evenly
@@ -19,7 +20,6 @@ from ...qc.measures import local_power
 from ...qc.report import QC
 from ...settings import Settings
 from ...surface.trace import EchoMatrix
-from ...traces.taper import ramp
 from ...wavelet.echoes import EchoSignature
 from ..base import Acquisition
 from .front_wall import WallEcho

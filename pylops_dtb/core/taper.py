@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from ...core.checks import Array
+from .checks import Array
 
 
 def ramp(x: Array) -> Array:
